@@ -1,0 +1,59 @@
+"""The errors and warnings that jaxecon raises, and the wording they share."""
+
+import difflib
+import os
+import warnings
+from collections.abc import Collection, Iterable
+
+
+class JaxeconError(Exception):
+    """The base of every error that jaxecon raises on purpose."""
+
+
+class ModelError(JaxeconError):
+    """The model cannot be read, or does not allow what was asked of it."""
+
+
+class DataError(JaxeconError):
+    """A table, series, period or argument is missing, ambiguous or malformed."""
+
+
+class EstimationError(JaxeconError):
+    """The coefficients cannot be estimated as asked."""
+
+
+class SolveError(JaxeconError):
+    """The model, or a search on top of it, has no solution that could be found."""
+
+
+class JaxeconWarning(UserWarning):
+    """A result was given, but something about it needs the user's attention."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's own code that led here."""
+    import inspect
+
+    package, level, frame = os.path.dirname(__file__), 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, JaxeconWarning, stacklevel=level)
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence offering near matches of a mistyped name, with a leading space; empty if there is none."""
+    folded = {str(candidate).casefold(): str(candidate) for candidate in known}
+    near = difflib.get_close_matches(str(name).casefold()[:100], folded, n=3, cutoff=0.6)
+    return f" Did you mean {' or '.join(folded[match] for match in near)}?" if near else ""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names joined by commas, cut short when there are many."""
+    texts = [str(name) for name in names]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
+    """Refuse an argument that is not one of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{argument}={value!r} is not one of {', '.join(choices)}.{suggest(value, choices)}")

@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of reference cases, which is not part of the repository."""
+    if not CASES.is_dir():
+        pytest.skip("the reference cases (../shared/cases) are absent")
+    return CASES
