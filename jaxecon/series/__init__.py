@@ -1,0 +1,1 @@
+"""Periods, tables and time-series operations."""
