@@ -11,6 +11,7 @@ from jaxecon.series.periods import (
     QUARTERLY,
     TEN_DAY,
     WEEKLY,
+    WEEKS_53,
     Calendar,
 )
 
@@ -24,18 +25,22 @@ def frequency_of(days: np.ndarray) -> Calendar | None:
         return None
     months = days.astype("datetime64[M]")
     since, until = (days - months).astype(np.int64), (months + 1 - days).astype(np.int64) - 1
-    month_steps, steps = np.diff(months.astype(np.int64)), np.diff(days.astype(np.int64))
+    month_steps = np.diff(months.astype(np.int64))
+    steps: np.ndarray = np.diff(days.astype(np.int64))
     if month_steps.min() > 0 and (np.ptp(since) <= 1 or since.max() <= _HOLIDAYS or until.max() <= _HOLIDAYS):
         step = int(np.gcd.reduce(month_steps))
         if step % 12 == 0:
             return ANNUAL
         return {6: HALF_YEARLY, 3: QUARTERLY, 1: MONTHLY}.get(step) if _mostly(month_steps, step) else None
-    for calendar in (HALF_MONTHLY, TEN_DAY):
+    weekly = not (steps % 7).any() and _mostly(steps, 7)
+    if steps.max() == 1:
+        return DAILY
+    for calendar in (HALF_MONTHLY, TEN_DAY) if weekly else (HALF_MONTHLY, TEN_DAY, WEEKS_53):
         for edges in (days, days + 1):
             ordinals = calendar.holding(edges)
             if (calendar.first_days(ordinals) == edges).all() and _mostly(np.diff(ordinals), 1):
                 return calendar
-    if not (steps % 7).any() and _mostly(steps, 7):
+    if weekly:
         return WEEKLY
     return DAILY if _mostly(steps, 1) and not skips_weekends(days) else None
 

@@ -13,7 +13,7 @@ from jaxecon.series.spelling import DayAndMonth, Numbered
 
 PeriodLike: TypeAlias = int | str | pd.Period | datetime.date | np.datetime64 | tuple[int, int]
 
-MAX_PERIODS = 1_000_000
+MAX_PERIODS = 200_000
 
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -27,7 +27,8 @@ class Calendar:
     Where pandas has the frequency, the index is a PeriodIndex and the ordinals are pandas' own. Half-years, half-months
     (from the 1st and 16th) and thirds of months (from the 1st, 11th and 21st) have a DatetimeIndex of first days.
     `per_year` is nominal for weeks (52) and days (365). Fiscal years and quarters, and weeks that do not end on Sunday,
-    have calendars of their own, named as in "quarterly-MAR" and "weekly-FRI".
+    have calendars of their own, named as in "quarterly-MAR" and "weekly-FRI". "53-week" is bimets' weekly
+    calendar, also on first days: its weeks start anew on 1 January, and the 53rd has one or two days.
     """
 
     name: str
@@ -78,6 +79,14 @@ class Calendar:
             raise self._mismatch(period, Calendar.named(spelled.per_year))
         return self.from_year(spelled.year, spelled.number)
 
+    def span(self, start: PeriodLike, end: PeriodLike) -> tuple[int, int]:
+        """The first ordinal and the number of periods from `start` to `end`, both included."""
+        first, last = self.ordinal(start), self.ordinal(end)
+        if last < first:
+            raise DataError(f"the range ends in {self.label(last)}, before it starts in {self.label(first)}.")
+        check_span(last - first + 1)
+        return first, last - first + 1
+
     def from_year(self, year: int, period: int) -> int:
         """The ordinal of a year's period, counted from 1. Weeks are numbered as in ISO 8601."""
         if not 1 <= year <= 9999:
@@ -122,6 +131,8 @@ class Calendar:
             return np.asarray(self.index_at(ordinals).asfreq("D", "start").asi8).astype("datetime64[D]")
         if self.per_year == 2:
             return (ordinals * 6).astype("datetime64[M]").astype("datetime64[D]")
+        if self.per_year == 53:
+            return (ordinals // 53).astype("datetime64[Y]").astype("datetime64[D]") + ordinals % 53 * 7
         month, part = np.divmod(ordinals, self.per_year // 12)
         return month.astype("datetime64[M]").astype("datetime64[D]") + part * (360 // self.per_year)
 
@@ -129,6 +140,9 @@ class Calendar:
         """The ordinal of the period that holds each day, given as datetime64[D]."""
         if self.freq is not None:
             return np.asarray(DAILY.index_at(days.astype(np.int64)).asfreq(self.freq).asi8)
+        if self.per_year == 53:
+            years = days.astype("datetime64[Y]")
+            return years.astype(np.int64) * 53 + (days - years).astype(np.int64) // 7
         months = days.astype("datetime64[M]")
         if self.per_year == 2:
             return months.astype(np.int64) // 6
@@ -145,7 +159,7 @@ class Calendar:
         return DataError(f"the period {period} is {other.name}, not {self.name}. Write it like {self._example()}.")
 
 
-STANDARD = ANNUAL, HALF_YEARLY, QUARTERLY, MONTHLY, HALF_MONTHLY, TEN_DAY, WEEKLY, DAILY = (
+STANDARD = ANNUAL, HALF_YEARLY, QUARTERLY, MONTHLY, HALF_MONTHLY, TEN_DAY, WEEKLY, WEEKS_53, DAILY = (
     Calendar("annual", 1, "Y-DEC"),
     Calendar("half-yearly", 2, None),
     Calendar("quarterly", 4, "Q-DEC"),
@@ -153,6 +167,7 @@ STANDARD = ANNUAL, HALF_YEARLY, QUARTERLY, MONTHLY, HALF_MONTHLY, TEN_DAY, WEEKL
     Calendar("half-monthly", 24, None),
     Calendar("ten-day", 36, None),
     Calendar("weekly", 52, "W-SUN"),
+    Calendar("53-week", 53, None),
     Calendar("daily", 365, "D"),
 )
 _ALL = (
@@ -167,7 +182,7 @@ _BY_NAME = {
     **{freq.lower(): calendar for freq, calendar in _BY_FREQ.items()},
     **{str(calendar.per_year): calendar for calendar in STANDARD},
     **{"y": ANNUAL, "a": ANNUAL, "yearly": ANNUAL, "semiannual": HALF_YEARLY, "q": QUARTERLY, "w": WEEKLY},
-    **{"53": WEEKLY, "366": DAILY},  # as bimets counts them
+    "366": DAILY,  # as bimets counts them
 }
 
 
@@ -189,6 +204,16 @@ def spell(label: Any) -> spelling.Spelled | None:
     if isinstance(label, tuple) and len(label) == 2 and all(map(is_whole, label)):
         return Numbered(int(label[0]), int(label[1]), None)
     return spelling.parse(str(int(label))) if is_whole(label) and 0 < label < 10**8 else None
+
+
+def calendar_of(period: object) -> Calendar | None:
+    """The calendar that a period shows by itself; None for a date or a (year, period) pair."""
+    if isinstance(period, str) and (end := spelling.week_end(period)):
+        return Calendar.named(f"W-{_WEEKDAYS[end.weekday()]}")
+    if isinstance(period, pd.Period):
+        return Calendar.of(period)
+    spelled = spell(period)
+    return Calendar.named(spelled.per_year) if isinstance(spelled, Numbered) and spelled.per_year else None
 
 
 def check_span(count: int) -> None:

@@ -67,6 +67,7 @@ _FORMS = (
     rf"{_NUMBER}[-/.]{_YEAR}",
     rf"{_DAY}{_GAP}{_WORD}{_GAP}{_YEAR}{_TIME}",
     rf"{_WORD}{_GAP}{_DAY}[-/, ]{{1,2}}{_YEAR}{_TIME}",
+    rf"{_YEAR}{_GAP}{_WORD}{_GAP}{_DAY}",
     rf"{_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}})?",
     rf"{_YEAR}年 ?(?:(?P<month>[0-9]{{1,2}})月 ?(?:(?P<day>[0-9]{{1,2}})日)?)?",
 )

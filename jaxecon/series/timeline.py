@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.errors import DataError
-from jaxecon.series import dates, spelling
-from jaxecon.series.periods import HALF_YEARLY, MAX_PERIODS, MONTHLY, QUARTERLY, Calendar, spell
+from jaxecon.series import dates
+from jaxecon.series.periods import HALF_YEARLY, MAX_PERIODS, MONTHLY, QUARTERLY, Calendar, calendar_of, spell
 from jaxecon.series.spelling import DayAndMonth, Numbered
 
 # This many dates, evenly spaced at a lower frequency, are a series of that frequency rather than a sparse one.
@@ -55,11 +55,8 @@ class Timeline:
         return calendar, ordinals
 
     def _labels(self, labels: list[Any]) -> tuple[Calendar, np.ndarray]:
-        if isinstance(labels[0], pd.Period):
-            return self._each(self._expect(Calendar.of(labels[0])), labels)
-        if isinstance(labels[0], str) and (end := spelling.week_end(labels[0])):
-            weekday = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")[end.weekday()]
-            return self._each(self._expect(Calendar.named(f"W-{weekday}")), labels)
+        if spell(labels[0]) is None and (calendar := calendar_of(labels[0])):
+            return self._each(self._expect(calendar), labels)
         spelled: list[Any] = [spell(label) for label in labels]
         for i, item in enumerate(spelled):
             if item is None:
@@ -104,7 +101,7 @@ class Timeline:
         raise self._error(0, f"{labels[0]} does not say how many periods a year has. {self._settle()}")
 
     def _days(self, spelled: list[Any], labels: list[Any]) -> np.ndarray:
-        readings = []
+        readings: list[list[Any]] = []
         for day_first in (True, False) if self.day_first is None else (self.day_first,):
             readings.append([item.date(day_first) if isinstance(item, DayAndMonth) else item for item in spelled])
         valid = [reading for reading in readings if None not in reading]
@@ -147,9 +144,9 @@ class Timeline:
                     cause = f"the dates from {ordered[0]} to {ordered[-1]} are not evenly spaced at a known frequency"
                 raise DataError(f"{self.what}: {cause}. {self._settle()}")
             return found, found.holding(days)
-        if found and not self.in_file and found.per_year != self.calendar.per_year:
+        if found and not self.in_file and {found.per_year, self.calendar.per_year} != {52, 53}:
             unbroken = len(days) >= _EVIDENCE and (np.diff(found.holding(ordered)) == 1).all()
-            if unbroken or found.per_year > self.calendar.per_year:
+            if found.per_year > self.calendar.per_year or (unbroken and found.per_year < self.calendar.per_year):
                 self._expect(found)
         return self.calendar, self.calendar.holding(days)
 

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import datetime
+import decimal
 import io
 import math
 import numbers
@@ -82,14 +83,14 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def _rows(frame: pd.DataFrame) -> list[list[Any]]:
+def plain_rows(frame: pd.DataFrame) -> list[list[Any]]:
     """The table as rows of plain cells, with a header row for each level of column names."""
     index, columns = frame.index, frame.columns
     timed = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
     corner = [("period" if timed else None) if name is None else str(name) for name in index.names]
-    rows = []
+    rows: list[list[Any]] = []
     for level, name in enumerate(columns.names):
-        left = corner if columns.nlevels == 1 else [_plain(name)] + [None] * (len(corner) - 1)
+        left: list[Any] = corner if columns.nlevels == 1 else [_plain(name)] + [None] * (len(corner) - 1)
         rows.append(left + [_plain(label) for label in columns.get_level_values(level)])
     if columns.nlevels > 1 and any(corner):  # as pandas writes it, so that pandas reads it back
         rows.append(corner + [None] * len(columns))
@@ -115,14 +116,20 @@ def _plain(cell: Any) -> float | int | str | None:
 
 def _delimited(frame: pd.DataFrame, separator: str) -> bytes:
     out = io.StringIO()
-    for row in _rows(frame):
+    for row in plain_rows(frame):
         cells = ["'" + cell if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
+        if separator == "\t":  # between tabs 1.234 could be read as a thousand, and 1.2340 cannot
+            cells = [_unmistakable(cell) if isinstance(cell, float) else cell for cell in cells]
         # A spreadsheet may split at another separator than ours, so text that holds one is quoted.
         risky = any(isinstance(cell, str) and re.search("[,;\t\r]", cell) for cell in cells)
         quoting: Any = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
         csv.writer(out, delimiter=separator, lineterminator="\n", quoting=quoting).writerow(cells)
     text = out.getvalue()
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")  # Excel needs the mark
+
+
+def _unmistakable(number: float) -> float | decimal.Decimal:
+    return decimal.Decimal(f"{number}0") if 1 <= abs(number) < 1000 and str(number)[-4:-3] == "." else number
 
 
 def _workbook(frame: pd.DataFrame, name: str) -> bytes:
@@ -143,7 +150,7 @@ def _workbook(frame: pd.DataFrame, name: str) -> bytes:
         cell.data_type = "s" if isinstance(value, str) or abs(value) == math.inf else "n"
         return cell
 
-    for row in _rows(frame):
+    for row in plain_rows(frame):
         sheet.append([stored(value) for value in row])
     out = io.BytesIO()
     book.save(out)

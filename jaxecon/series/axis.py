@@ -1,0 +1,88 @@
+"""Finding the periods in a grid: down a column, or across a row."""
+
+from typing import NamedTuple
+
+from jaxecon.series import labels
+from jaxecon.series.grid import Grid
+from jaxecon.series.numerals import is_missing, is_number
+
+# The periods must begin within this many rows, and within this many columns of either side.
+SEARCH_ROWS, SEARCH_COLUMNS = 120, 40
+
+
+class Axis(NamedTuple):
+    """A grid, turned if need be, whose periods run down `column`."""
+
+    grid: Grid
+    column: int
+
+
+def find_axis(grid: Grid) -> Axis | None:
+    """The likeliest line of periods; None if there is none."""
+    down, across = _down(grid), _across(grid)
+    if across and (not down or across[0] > down[0]):
+        return Axis(grid.turn(_series_rows(grid, *across[1:])), 0)
+    return Axis(grid, down[1]) if down else None
+
+
+def _down(grid: Grid) -> tuple[float, int] | None:
+    """The evidence for the best column of periods, and that column."""
+    rows = range(min(len(grid.rows), SEARCH_ROWS))
+    width = max((len(grid.rows[row]) for row in rows), default=0)
+    columns = sorted({*range(min(width, SEARCH_COLUMNS)), *range(max(width - SEARCH_COLUMNS, 0), width)})
+    best, leftmost = None, True
+    for column in columns:
+        texts = [grid.text(row, column) for row in rows]
+        found = [row for row in rows if labels.is_period(texts[row])]
+        if found:
+            evidence = labels.evidence([texts[row] for row in found])
+            headed = any(map(labels.names_time, texts[: found[-1]]))
+            filled = sum(map(bool, texts[found[0] : found[-1] + 1]))
+            if leftmost and headed:
+                return max(evidence, 1), column
+            # Away from the left edge, only a heading or a spelling tells years from a series that counts upward.
+            plausible = leftmost or headed or not all(is_number(texts[row]) for row in found)
+            if plausible and (headed or evidence >= 1) and 2 * len(found) > filled:
+                rank = (evidence > 1.5, headed, evidence if evidence < 2 else 2)
+                if best is None or rank > best[0]:
+                    best = (rank, max(evidence, 1), column)
+        leftmost = leftmost and not any(texts)
+    return best[1:] if best else None
+
+
+def _across(grid: Grid) -> tuple[float, int, int] | None:
+    """The evidence for the best row of periods, that row, and the column of its first period."""
+    best = None
+    for row in range(min(len(grid.rows) - 1, SEARCH_ROWS)):
+        texts = [grid.text(row, column) for column in range(min(len(grid.rows[row]), SEARCH_COLUMNS))]
+        found = [column for column, text in enumerate(texts) if labels.is_period(text)]
+        if not found or found[0] == 0 or 2 * len(found) <= sum(map(bool, texts[found[0] :])):
+            continue
+        below = range(row + 1, min(row + 6, len(grid.rows)))
+        named = any(_is_name(grid.text(under, column)) for under in below for column in range(found[0]))
+        evidence = labels.evidence([texts[column] for column in found])
+        if named and (best is None or int(evidence) > int(best[0])):
+            best = (evidence, row, found[0])
+    return best
+
+
+def _is_name(text: str) -> bool:
+    return not (is_missing(text) or is_number(text) or labels.is_period(text))
+
+
+def _series_rows(grid: Grid, top: int, first: int) -> list[int]:
+    """The row of periods and the series under it, without the notes among them."""
+    keep = [top]
+    width = max(column for column, cell in enumerate(grid.rows[top]) if cell != "") + 1
+    for row in range(top + 1, len(grid.rows)):
+        cells = grid.rows[row]
+        short = grid.separator is not None and len(cells) < width
+        if not any(cell != "" and (is_missing(cell) or is_number(cell)) for cell in cells[first:]):
+            if short or any(labels.is_note(grid.text(row, column)) for column in range(first)):
+                continue
+        elif short and labels.is_note(grid.text(row, 0)) and len(cells) <= first + 1:
+            continue
+        elif short:
+            raise grid.error(row, len(cells), f"the line has {len(cells)} cells, but the line of periods has {width}.")
+        keep.append(row)
+    return keep

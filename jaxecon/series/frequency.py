@@ -1,0 +1,83 @@
+"""Converting series to a lower or a higher frequency."""
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.errors import DataError, check_choice
+from jaxecon.series.grid import check_size
+from jaxecon.series.operand import Data, Operand
+from jaxecon.series.periods import DAILY, MONTHLY, Calendar, check_span
+
+
+def aggregate(data: Data, frequency: str | int, method: str, *, skip_missing: bool = False) -> Data:
+    """Convert to a lower frequency by the "sum", "mean" or "stock" (the closing value) of each period.
+
+    Periods that the data cover only in part are left out; a stock needs only the period's end. A missing value makes
+    the result missing, unless `skip_missing`. A week belongs to the period that holds its middle day.
+    """
+    check_choice("method", method, ("sum", "mean", "stock"))
+    operand = Operand.of(data)
+    table, coarse = operand.table, Calendar.named(frequency)
+    if coarse.per_year >= table.calendar.per_year:
+        raise DataError(f"{coarse.name} is not a lower frequency than {table.calendar.name}. See disaggregate.")
+    owners = _owners(table.calendar, coarse, np.arange(table.first - 1, table.last + 2))
+    first, last = int(owners[1] if method == "stock" else owners[0] + 1), int(owners[-1] - 1)
+    if last < first:
+        raise DataError(f"the data do not cover a whole {coarse.name} period.")
+    groups = pd.DataFrame(operand.values(table.first, table.last - table.first + 1)).groupby(owners[1:-1])
+    if method == "stock":
+        result = groups.last() if skip_missing else groups.tail(1).set_axis(np.unique(owners[1:-1]))
+    else:
+        result = groups.sum(min_count=1) if method == "sum" else groups.mean()
+        if not skip_missing:
+            result = result.where(groups.count().eq(groups.size(), axis=0))
+    return operand.result(result.loc[first:last].to_numpy(), first, coarse)
+
+
+def disaggregate(data: Data, frequency: str | int, method: str = "repeat") -> Data:
+    """Convert to a higher frequency: "repeat" each value, or interpolate along straight lines between the values.
+
+    To interpolate, name where in its period each value stands: "start", "center" or "end". The result then runs from
+    the first of those points to the last. Levels are kept: divide a flow by the number of its parts.
+    """
+    check_choice("method", method, ("repeat", "start", "center", "end"))
+    operand = Operand.of(data)
+    table, fine = operand.table, Calendar.named(frequency)
+    if fine.per_year <= table.calendar.per_year:
+        raise DataError(f"{fine.name} is not a higher frequency than {table.calendar.name}. See aggregate.")
+    low, high = fine.holding(table.calendar.first_days(np.array([table.first, table.last + 1])))
+    check_span(high - low)
+    check_size("the result", 0, 0, (high - low) * len(table.names))
+    ordinals = np.arange(low, high + 1)
+    rows = _owners(fine, table.calendar, ordinals) - table.first
+    values = operand.values(table.first, table.last - table.first + 1)
+    inside = (rows >= 0) & (rows < len(values))
+    ordinals, rows = ordinals[inside], rows[inside]
+    if method == "repeat":
+        return operand.result(values[rows], int(ordinals[0]), fine)
+
+    sizes = np.bincount(rows)
+    knots = ordinals[0] + np.cumsum(sizes) - sizes + {"start": 0, "center": sizes // 2, "end": sizes - 1}[method]
+    if method == "center" and fine == DAILY and table.calendar.per_year <= 12:
+        knots = _central_days(table.calendar, np.arange(table.first, table.last + 1))
+    points = np.arange(knots[0], knots[-1] + 1)
+    left = np.searchsorted(knots, points, side="right") - 1
+    right = np.where(points == knots[left], left, left + 1)
+    weights = (points - knots[left]) / np.maximum(knots[right] - knots[left], 1)
+    return operand.result(values[left] + weights[:, None] * (values[right] - values[left]), int(knots[0]), fine)
+
+
+def _owners(fine: Calendar, coarse: Calendar, ordinals: np.ndarray) -> np.ndarray:
+    """The coarse period to which each fine period belongs."""
+    first, last = fine.first_days(ordinals), fine.first_days(ordinals + 1) - 1
+    weeks = fine.per_year in (52, 53) and coarse.per_year < 52
+    if not weeks and (coarse.holding(first) != coarse.holding(last)).any():
+        raise DataError(f"{fine.name} periods do not fit within {coarse.name} periods. Convert by way of daily data.")
+    return coarse.holding(first + (last - first) // 2)
+
+
+def _central_days(calendar: Calendar, ordinals: np.ndarray) -> np.ndarray:
+    """The conventional middle of each period: the 15th of its middle month, or the first day of its second half."""
+    months = 12 // calendar.per_year
+    middle = MONTHLY.holding(calendar.first_days(ordinals)) + months // 2
+    return MONTHLY.first_days(middle).astype(np.int64) + (14 if months % 2 else 0)
