@@ -31,6 +31,12 @@ def is_period(label: str) -> bool:
     return spelled is not None or spelling.week_end(label) is not None
 
 
+def opens_with_period(label: str) -> bool:
+    """Whether a label is a period with remarks, as in "1991 Q1 (revised estimate)"."""
+    words = label[:64].strip("()[]").split()
+    return any(is_period(" ".join(words[:count]).rstrip(":")) for count in (1, 2, 3))
+
+
 def evidence(labels: Sequence[str]) -> float:
     """How strongly these periods show a time axis. One that may be a plain number counts only by its neighbour."""
     numbers = [float(label) for label in labels if re.fullmatch(r"[0-9]+(?:\.[0-9]+)?", label)]

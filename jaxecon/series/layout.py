@@ -24,7 +24,11 @@ class Block:
     frequency: str | None
 
     def name(self, i: int) -> str:
-        return unguard(" ".join(self.grid.text(*self.names[i]).split()))
+        name = " ".join(self.grid.text(*self.names[i]).split())
+        return unguard(name) if self.grid.separator else name
+
+    def has_numbers(self) -> bool:
+        return any(is_number(self.grid.cell(row, column)) for row in self.rows for column in self.columns)
 
 
 def pairs(grid: Grid) -> list[Block] | None:
@@ -58,14 +62,10 @@ def table(axis: Axis, header: int | None) -> Block:
     periods = _periods(grid, column)
     rows = [row for row, text in enumerate(periods) if labels.is_period(text)]
     # A date alone on a line above the names is part of the title.
-    titled = 0
-    while (
-        titled < len(rows) - 1 and _alone(grid, rows[titled]) and all(_alone(grid, row) for row in range(rows[titled]))
-    ):
-        titled += 1
-        if titled == SEARCH_ROWS:
-            break
-    rows = rows[titled:]
+    start = next((row for row in rows if not _alone(grid, row)), 0)
+    above = max((row for row in range(start) if not _alone(grid, row)), default=-1)
+    if above >= 0 and any(isinstance(cell, str) and cell[:1].isalpha() for cell in grid.rows[above][column + 1 :]):
+        rows = [row for row in rows if row > above]
     if not rows:
         raise DataError(f"{grid.what}: the years and the periods within them do not combine into periods.")
     width = max(len(grid.rows[row]) for row in rows)
@@ -172,6 +172,7 @@ def _check_skipped(grid: Grid, row: int, column: int, top: int, span: tuple[int,
         return
     numbers = sum(map(is_number, others))
     dated = len(label) < 24 and re.search("[0-9]", label) is not None and not labels.is_note(label)
+    dated = dated or (numbers > 0 and labels.opens_with_period(label))
     if row < span[0]:
         harmless = not dated and (not numbers or (header_given and label != ""))
     elif row < span[1]:

@@ -103,6 +103,7 @@ def _blocks(name: str, grids: list[Grid], header: int | None) -> list[Block]:
             # A sheet of notes may hold a date. One with a run of periods is a table, however faulty.
             dated = sum(labels.is_period(grid.text(row, i)) for row in range(min(len(grid.rows), 50)) for i in range(9))
             errors.append((dated > 2, grid, error))
+    tables = [blocks for blocks in tables if any(block.has_numbers() for block in blocks)] or tables
     holders = [blocks[0].grid.what for blocks in tables] + [grid.what for serious, grid, _ in errors if serious]
     if len(holders) > 1:
         titles = [what.removeprefix(f"{name}, sheet ") for what in holders]
