@@ -42,12 +42,18 @@ def _down(grid: Grid) -> tuple[float, int] | None:
                 return max(evidence, 1), column
             # Away from the left edge, only a heading or a spelling tells years from a series that counts upward.
             plausible = leftmost or headed or not all(is_number(texts[row]) for row in found)
-            if plausible and (headed or evidence >= 1) and 2 * len(found) > filled:
+            likely = headed or evidence >= 1 or (leftmost and _are_years([texts[row] for row in found]))
+            if plausible and likely and 2 * len(found) > filled:
                 rank = (evidence > 1.5, headed, evidence if evidence < 2 else 2)
                 if best is None or rank > best[0]:
                     best = (rank, max(evidence, 1), column)
         leftmost = leftmost and not any(texts)
     return best[1:] if best else None
+
+
+def _are_years(texts: list[str]) -> bool:
+    """Whether numbers with gaps between them are still likely to be years: recent, and in order."""
+    return all("1800" <= text <= "2200" and len(text) == 4 for text in texts) and sorted(texts) in (texts, texts[::-1])
 
 
 def _across(grid: Grid) -> tuple[float, int, int] | None:

@@ -77,6 +77,7 @@ def compare(
     """
     frames = [run if isinstance(run, pd.DataFrame) else getattr(run, "paths", run) for run in (scenario, baseline)]
     calendar = _calendar(frames[1]) or _calendar(frames[0])
+    # A run of one half-year has one date, which shows no frequency, and needs none to be compared.
     by_date = calendar is None and all(isinstance(getattr(frame, "index", None), pd.DatetimeIndex) for frame in frames)
     new = Table.from_frame(frames[0], "the scenario", DAILY if by_date else calendar)
     old = Table.from_frame(frames[1], "the baseline", new.calendar)
@@ -104,8 +105,11 @@ def compare(
             if undefined.any():
                 zeros = listing(name for name, any_zero in zip(names, undefined.any(axis=0), strict=True) if any_zero)
                 warn(f"the baseline of {zeros} is zero in some periods, where the change in percent is left missing.")
-    index = new.calendar.index_at(shared)
-    return pd.DataFrame(change, index.to_timestamp() if by_date else index, names)
+    if by_date:
+        return pd.DataFrame(
+            change, pd.DatetimeIndex(DAILY.first_days(shared).astype("datetime64[us]"), name="period"), names
+        )
+    return pd.DataFrame(change, new.calendar.index_at(shared), names)
 
 
 def _is_many(value: object) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxecon.errors import DataError
 from jaxecon.series import dates
-from jaxecon.series.periods import HALF_YEARLY, MAX_PERIODS, MONTHLY, QUARTERLY, Calendar, calendar_of, spell
+from jaxecon.series.periods import HALF_YEARLY, MAX_PERIODS, MONTHLY, Calendar, calendar_of, spell
 from jaxecon.series.spelling import DayAndMonth, Numbered
 
 # This many dates, evenly spaced at a lower frequency, are a series of that frequency rather than a sparse one.
@@ -66,8 +66,20 @@ class Timeline:
                 raise self._error(i, f"{labels[i]} and {labels[0]} mix dates with periods. Write them all one way.")
         if not isinstance(spelled[0], Numbered):
             return self._dates(self._days(spelled, labels))
+        if self.in_file and all(item.per_year == 12 for item in spelled):
+            return self._months(self._each(MONTHLY, [(item.year, item.number) for item in spelled])[1])
         calendar = self._frequency(spelled, labels)
         return self._each(calendar, [(item.year, item.number) for item in spelled])
+
+    def _months(self, months: np.ndarray) -> tuple[Calendar, np.ndarray]:
+        """Statistical offices name a quarter or a year by one of its months: Mar 1990, Jun 1990, Sep 1990."""
+        steps = set(np.diff(np.sort(months)).tolist())
+        calendar = self.calendar or MONTHLY
+        if self.calendar is None and len(months) > 2 and steps in ({3}, {6}, {12}):
+            calendar = Calendar.named(12 // steps.pop())
+        if calendar.per_year > 12:
+            self._expect(MONTHLY)
+        return calendar, calendar.holding(MONTHLY.first_days(months))
 
     def _each(self, calendar: Calendar, labels: list[Any]) -> tuple[Calendar, np.ndarray]:
         ordinals = np.empty(len(labels), np.int64)
@@ -96,8 +108,8 @@ class Timeline:
         if any(number == most and (year + 1, 1) in pairs for year, number in pairs):
             if most in (2, 4, 12, 24, 36, 52, 53, 365, 366):
                 return Calendar.named(most)
-        elif most in (4, 12) and len(pairs) >= most:
-            return QUARTERLY if most == 4 else MONTHLY
+        elif most == 12 and len(pairs) >= most:
+            return MONTHLY
         raise self._error(0, f"{labels[0]} does not say how many periods a year has. {self._settle()}")
 
     def _days(self, spelled: list[Any], labels: list[Any]) -> np.ndarray:

@@ -148,6 +148,17 @@ def test_ambiguity_names_the_argument_that_settles_it(read, text, message, optio
     assert (str(frame.index[-1]), frame["x"].iloc[-1]) == last
 
 
+def test_months_that_stand_for_quarters(read):
+    assert_frame_equal(read(relabel("Sep-1990", "Dec-1990", "Mar-1991")), EXPECTED)
+    assert len(read(relabel("Sep-1990", "Dec-1990", "Mar-1991"), frequency="monthly")) == 7
+    with pytest.raises(DataError, match="duplicate period 1990Q3"):
+        read(relabel("1990-08", "1990-09", "1990-10"), frequency="quarterly")
+
+
+def test_years_with_gaps_under_any_heading(read):
+    assert read("t,x\n1990,1\n1995,2\n")["x"].dropna().index.year.tolist() == [1990, 1995]
+
+
 def test_only_one_order_of_day_and_month_is_regular(read):
     text = "date,x\n" + "".join(f"{day:%d/%m/%Y},1\n" for day in pd.date_range("1990", periods=6, freq="QS"))
     assert str(read(text).index[-1]) == "1991Q2"
@@ -318,5 +329,5 @@ def test_reference_cases_match_pandas(cases):
     for name in ("klein1", "martin"):
         expected = pd.read_csv(cases / name / "data.csv", index_col=0, dtype=str)
         frame = read_data(cases / name / "data.csv")
-        assert frame.index.astype(str).tolist() == expected.index.tolist()
+        assert frame.index.astype(str).tolist() == expected.index.astype(str).tolist()
         np.testing.assert_array_equal(frame, expected.to_numpy(dtype=object, na_value=np.nan).astype(float))
