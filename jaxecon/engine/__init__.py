@@ -1,0 +1,1 @@
+"""The solver as pure JAX functions of plain arrays. Nothing here knows of pandas, and nothing here raises."""

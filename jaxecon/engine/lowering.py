@@ -1,0 +1,212 @@
+"""The two ways to run tables of instructions, behind one interface.
+
+"narrow" runs one instruction at a time over a few lanes, all in one CPU kernel. "wide" runs every instruction that
+does not wait for another in one gather, compute and scatter, which suits an accelerator, where each step is a launch.
+The last axes of every array are lanes: replications, periods or directions, which never interact.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from jaxecon.engine.tape import SCRAP, TAIL, ZERO, Instruction, side_by_side
+from jaxecon.model.operations import OPERATIONS
+
+_WIDTH = 64
+
+
+def row(array: Any, index: Any) -> Array:
+    return lax.dynamic_index_in_dim(array, index, 0, keepdims=False, allow_negative_indices=False)
+
+
+def rows(array: Array, first: Any, count: int) -> Array:
+    return lax.dynamic_slice_in_dim(array, first, count, allow_negative_indices=False)
+
+
+def put(array: Array, first: Any, block: Array) -> Array:
+    """`array` with the rows from `first` on replaced by `block`, which may be the same in every lane."""
+    block = jnp.broadcast_to(block, block.shape[:1] + array.shape[1:])
+    return lax.dynamic_update_slice_in_dim(array, block, first, 0, allow_negative_indices=False)
+
+
+def chain(a: Array, b: Array) -> Array:
+    """A product in which zero wins: an infinite slope does no harm along a direction that does not move."""
+    return OPERATIONS["chain"](jnp, a, b)
+
+
+def _log(x: Array) -> Array:
+    """The logarithm to within 2 ulp, in arithmetic that vectorises; on JAX 0.10 XLA calls libm for each lane."""
+    root_half = 0x3FE6A09E667F3BCD
+    bits = lax.bitcast_convert_type(x, jnp.int64) + (0x3FF0000000000000 - root_half)
+    exponent = ((bits >> 52) - 1023).astype(jnp.int32).astype(x.dtype)
+    mantissa = lax.bitcast_convert_type((bits & (2**52 - 1)) + root_half, x.dtype)
+    s = (mantissa - 1) / (mantissa + 1)  # log(mantissa) = 2 atanh(s), and |s| < 0.172
+    series = functools.reduce(lambda total, k: (total + 2 / k) * (s * s), range(21, 1, -2), jnp.zeros_like(s))
+    value = exponent * math.log(2) + (2 * s + s * series)
+    return jnp.where(x > 0, jnp.where(x < jnp.inf, value, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
+
+
+class Lowering:
+    """`lanes` is how many lanes to run at a time, or None for all."""
+
+    name: str
+    lanes: int | None
+
+    def tape(self, instructions: Sequence[Instruction]) -> Callable[..., Array]:
+        """A function of (registers, frozen=None) that runs the instructions, but for writes to frozen registers."""
+        raise NotImplementedError
+
+    def edges(self, targets: np.ndarray, sources: np.ndarray, slots: np.ndarray) -> Callable[..., Array]:
+        """A function of (work, values, base=0): in order, `work[base + target] += values[slot] * work[base + source]`."""
+        raise NotImplementedError
+
+    def products(self, index: np.ndarray, span: int, a: Array, b: Array, size: int) -> Array:
+        """`size` rows of zeros to which each (k, i, j) in `index` adds `a[i:i+span] * b[j:j+span]`, from row k on."""
+        raise NotImplementedError
+
+
+def _tables(instructions: Sequence[Instruction]) -> tuple[dict[Any, int], np.ndarray, np.ndarray]:
+    """The arity of each operation in use; rows of (operation, target, tail, operands); and rows of weights."""
+    arities = {instruction.op: len(instruction.operands) for instruction in instructions}
+    numbers, most = {op: number for number, op in enumerate(arities)}, max(arities.values())
+    code = [(numbers[i.op], i.target, *i.tail, *i.operands, *[ZERO] * (most - len(i.operands))) for i in instructions]
+    return arities, np.array(code, dtype=np.int32), np.array([instruction.weights for instruction in instructions])
+
+
+def _operate(op: Any, operands: list[Array]) -> Array:
+    return operands[0] if op == "copy" else OPERATIONS[op](jnp, *operands) if isinstance(op, str) else op(*operands)
+
+
+def _unchanged(array: Array, *_: Any) -> Array:
+    return array
+
+
+def _one_kernel(loop: Callable[..., Array]) -> Callable[..., Array]:
+    """Compile a simple loop as a single CPU kernel, where XLA would launch several for each turn.
+
+    The attribute is undocumented, and results are the same without it. XLA aborts if such a call has an unused
+    argument, so a loop must read all of its own, and the barrier stops constants from being folded into it.
+    """
+
+    def fused(*args: Any) -> Array:
+        result = jax.jit(lambda *inner: loop(*inner))(*lax.optimization_barrier(args))
+        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+    return loop if __import__("os").environ.get("NOK") else fused
+
+
+class Narrow(Lowering):
+    name = "narrow"
+    lanes = 64  # the registers of a 300-equation model then stay in the second-level cache
+
+    def tape(self, instructions: Sequence[Instruction]) -> Callable[..., Array]:
+        if not instructions:
+            return _unchanged
+        arities, code, weights = _tables(instructions)
+
+        def execute(op: Any, at: Array, registers: Array) -> Array:
+            entry, w = row(code, at), row(weights, at)
+            operands = [row(registers, entry[2 + TAIL + k]) for k in range(arities[op])]
+            value = w[1] * (_log(operands[0]) if op == "log" else _operate(op, operands))
+            for k in range(TAIL):
+                value = value + w[2 + k] * row(registers, entry[2 + k])
+            return value + w[0]
+
+        branches = [functools.partial(execute, op) for op in arities]
+
+        @_one_kernel
+        def run(registers: Array, frozen: Array | None = None) -> Array:
+            def step(at: Array, registers: Array) -> Array:
+                entry = row(code, at)
+                target = entry[1] if frozen is None else jnp.where(row(frozen, entry[1]), SCRAP, entry[1])
+                return put(registers, target, lax.switch(entry[0], branches, at, registers)[None])
+
+            return lax.fori_loop(0, len(code), step, registers)
+
+        return run
+
+    def edges(self, targets: np.ndarray, sources: np.ndarray, slots: np.ndarray) -> Callable[..., Array]:
+        if not len(targets):
+            return _unchanged
+        table = np.stack([targets, sources, slots], axis=1).astype(np.int32)
+
+        @_one_kernel
+        def run(work: Array, values: Array, base: Any = 0) -> Array:
+            def step(at: Array, work: Array) -> Array:
+                target, source, slot = row(table, at)
+                total = row(work, base + target) + chain(row(values, slot), row(work, base + source))
+                return put(work, base + target, total[None])
+
+            return lax.fori_loop(0, len(table), step, work)
+
+        return run
+
+    def products(self, index: np.ndarray, span: int, a: Array, b: Array, size: int) -> Array:
+        @_one_kernel
+        def run(a: Array, b: Array) -> Array:
+            def step(at: Array, out: Array) -> Array:
+                k, i, j = row(index, at)
+                return put(out, k, rows(out, k, span) + chain(rows(a, i, span), rows(b, j, span)))
+
+            return lax.fori_loop(0, len(index), step, jnp.zeros((size, *np.broadcast_shapes(a.shape[1:], b.shape[1:]))))
+
+        return run(a, b)
+
+
+class Wide(Lowering):
+    name = "wide"
+    lanes = None
+
+    def tape(self, instructions: Sequence[Instruction]) -> Callable[..., Array]:
+        if not instructions:
+            return _unchanged
+        layout = side_by_side([(i.target, i.sources) for i in instructions], min(_WIDTH, len(instructions)))
+        arities, code, weights = _tables([*instructions, instructions[0]._replace(target=SCRAP)])
+
+        def run(registers: Array, frozen: Array | None = None) -> Array:
+            def step(registers: Array, tables: tuple[Array, Array]) -> tuple[Array, None]:
+                entry, w = tables[0].T, tables[1].T[..., None]
+                read = registers[entry[2:]]
+                value = jnp.zeros_like(read[0])
+                for number, (op, arity) in enumerate(arities.items()):
+                    result = _operate(op, [read[TAIL + k] for k in range(arity)])
+                    value = jnp.where(entry[0, :, None] == number, result, value)
+                value = sum((w[2 + k] * read[k] for k in range(TAIL)), w[1] * value) + w[0]
+                target = entry[1] if frozen is None else jnp.where(frozen[entry[1]], SCRAP, entry[1])
+                return registers.at[target].set(value), None
+
+            return lax.scan(step, registers, (code[layout], weights[layout]))[0]
+
+        return run
+
+    def edges(self, targets: np.ndarray, sources: np.ndarray, slots: np.ndarray) -> Callable[..., Array]:
+        if not len(targets):
+            return _unchanged
+        steps = [(target, [source]) for target, source in zip(targets.tolist(), sources.tolist(), strict=True)]
+        layout = side_by_side(steps, min(_WIDTH, len(steps)))
+        table = np.stack([targets, sources, slots], axis=1).astype(np.int32)[layout % len(steps)]
+
+        def run(work: Array, values: Array, base: Any = 0) -> Array:
+            def step(work: Array, tables: tuple[Array, Array]) -> tuple[Array, None]:
+                target, source, slot = tables[0].T
+                target = jnp.where(tables[1], base + target, len(work))
+                return work.at[target].add(chain(values[slot], work[base + source]), mode="drop"), None
+
+            return lax.scan(step, work, (table, layout < len(steps)))[0]
+
+        return run
+
+    def products(self, index: np.ndarray, span: int, a: Array, b: Array, size: int) -> Array:
+        k, i, j = (jnp.asarray(column)[:, None] + jnp.arange(span) for column in index.T)
+        terms = chain(a[i], b[j])
+        return jnp.zeros((size, *terms.shape[2:])).at[k].add(terms)
+
+
+LOWERINGS: dict[str, Lowering] = {"narrow": Narrow(), "wide": Wide()}

@@ -1,0 +1,153 @@
+"""The engine's one function: from coefficients, data and disturbances to paths, with exact derivatives."""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxecon.engine.functions import moving
+from jaxecon.engine.linearisation import Residuals
+from jaxecon.engine.lowering import Lowering
+from jaxecon.engine.primitives import lanewise
+from jaxecon.engine.scan import Guide, solve_periods
+from jaxecon.engine.stacked import solve_stacked
+from jaxecon.engine.status import SOLVED
+from jaxecon.engine.sweep import Sweep
+from jaxecon.model.system import System
+
+SOLVERS = ("auto", "newton", "gauss-seidel")
+
+
+class Arrays(NamedTuple):
+    """All that a solution depends on, with periods down the rows.
+
+    `endogenous`, `exogenous` and `add_factors` begin `Program.lags` periods before the first one solved and end
+    `Program.leads` after the last; `disturbances` and `held` cover the solved periods alone.
+    """
+
+    coefficients: Any
+    endogenous: Any
+    exogenous: Any
+    add_factors: Any
+    disturbances: Any
+    held: Any
+    tol: Any
+
+
+class Outcome(NamedTuple):
+    """Paths, which hold the last iterate in a period that failed; the status of each period; and a guide."""
+
+    paths: Array
+    status: Array
+    guide: Guide | None
+
+    @property
+    def checked(self) -> Array:
+        """The paths with NaN in the periods that failed. Their derivatives are then NaN too."""
+        return self.paths * jnp.where(self.status == SOLVED, 1.0, jnp.nan)[:, None]
+
+
+class Program:
+    """A model made ready for one solver, one lowering, and dynamic or static runs."""
+
+    def __init__(self, system: System, solver: str, dynamic: bool, lowering: Lowering) -> None:
+        self.system, self.solver, self.dynamic, self.lowering = system, solver, dynamic, lowering
+        self.lags, self.leads = max(system.lags, 1), system.leads  # the period before gives start values
+        self.stacked = system.forward_looking and dynamic
+        self._compiled: dict[Hashable, Callable[..., Any]] = {}
+
+    @functools.cached_property
+    def _sweep(self) -> Sweep:
+        return Sweep(self.system, self.lowering)
+
+    @functools.cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self.system, self.dynamic, self.lags, self.lowering)
+
+    def compiled(self, function: Callable[..., Any], *static: Hashable) -> Callable[..., Any]:
+        """`function(self, *static, ...)` under `jit`, kept for as long as this program is."""
+        key = (function, static)
+        if key not in self._compiled:
+            self._compiled[key] = jax.jit(functools.partial(function, self, *static))
+        return self._compiled[key]
+
+    def paths(self, arrays: Arrays, guide: Guide | None = None) -> Array:
+        """The solution, with NaN from the first period that fails."""
+        return self.solve(arrays, guide).checked
+
+    def solve(self, arrays: Arrays, guide: Guide | None = None) -> Outcome:
+        """Solve. A `guide` from a nearby run with the same variables held saves time and changes nothing else."""
+        inputs = {name: jnp.asarray(getattr(arrays, name)) for name in ("coefficients", "endogenous", "exogenous")}
+        inputs["intercepts"] = self._intercepts(arrays)
+
+        @jax.custom_jvp
+        def solution(inputs: dict[str, Array], held: Array, tol: Array, guide: Guide | None) -> Outcome:
+            return self._iterate(inputs, held, tol, guide)
+
+        def rule(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Outcome, Outcome]:
+            outcome = solution(*primals)
+            changes = self._residuals.parts(moving(tangents[0]), jnp.zeros(outcome.paths.shape))
+            still = jax.tree.map(jax.custom_derivatives.zero_from_primal, outcome)
+            if not changes:
+                return outcome, still
+            parts = self._residuals.parts({**primals[0], "held": primals[1]}, outcome.paths)
+            return outcome, still._replace(paths=self._residuals.linearise(parts, frozenset(changes)).response(changes))
+
+        solution.defjvp(rule, symbolic_zeros=True)
+        return solution(inputs, jnp.asarray(arrays.held), jnp.asarray(arrays.tol), guide)
+
+    def _intercepts(self, arrays: Arrays) -> Array:
+        """What is added to each right side. As in bimets, a past add-factor is no part of the error that AR carries."""
+        add_factors, periods = jnp.asarray(arrays.add_factors), len(arrays.held)
+        total = add_factors[self.lags : self.lags + periods] + arrays.disturbances
+        if not self.system.ar_terms:
+            return total
+        columns, lags, slots = np.array(self.system.ar_terms).T
+        past = add_factors[self.lags - lags + np.arange(periods)[:, None], columns]
+        return total.at[:, columns].add(-jnp.asarray(arrays.coefficients)[slots] * past)
+
+    def _iterate(self, inputs: dict[str, Array], held: Array, tol: Array, guide: Guide | None) -> Outcome:
+        (periods, n), size = held.shape, len(self.system.feedback)
+        names = ("coefficients", "endogenous", "exogenous", "intercepts")
+        args = [*(inputs[name] for name in names), held, tol]
+        results = [(periods, n), ((periods,), np.int32)]
+        if not self.stacked:
+            scan = functools.partial(solve_periods, self.system, self._sweep, self.solver, self.dynamic, self.lags)
+            results += [(periods, size), (periods, size, size), (periods, size)]
+            paths, status, *found = lanewise(scan, [*args, *(guide or ())], results, self.lowering.lanes)
+            return Outcome(paths, status, Guide(*found))
+
+        def each_alone(*arrays: Array) -> list[Array]:
+            def one(lane: Array) -> tuple[Array, Array]:
+                *given, tol = (array[..., lane if array.shape[-1] > 1 else 0] for array in arrays)
+                return solve_stacked(self._residuals, self.lags, dict(zip((*names, "held"), given, strict=True)), tol)
+
+            lanes = jnp.arange(max(array.shape[-1] for array in arrays))
+            return [jnp.moveaxis(result, 0, -1) for result in lax.map(one, lanes)]
+
+        paths, status = lanewise(each_alone, args, results, None)
+        return Outcome(paths, status, None)
+
+    def surprised(self, arrays: Arrays, guide: Guide | None = None) -> Outcome:
+        """Like `solve`, but nobody foresees a disturbance: with leads, the future is solved anew in every period."""
+        if not self.stacked:
+            return self.solve(arrays, guide)
+        periods = len(arrays.held)
+        period = jnp.arange(periods)[:, None]
+        data = jnp.asarray(arrays.endogenous)
+        inside = slice(self.lags, self.lags + periods)
+
+        def step(known: tuple[Array, Array], t: Array) -> tuple[tuple[Array, Array], None]:
+            paths, status = known
+            held = arrays.held | (period < t)
+            endogenous = data.at[inside].set(jnp.where(period < t, paths, data[inside]))
+            disturbances = jnp.where(period == t, arrays.disturbances, 0.0)
+            outcome = self.solve(arrays._replace(endogenous=endogenous, disturbances=disturbances, held=held))
+            return (outcome.paths, jnp.where(status == SOLVED, outcome.status, status)), None
+
+        start = jnp.zeros(arrays.held.shape), jnp.zeros(periods, jnp.int32)
+        return Outcome(*lax.scan(step, start, jnp.arange(periods))[0], None)

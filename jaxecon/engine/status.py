@@ -1,0 +1,7 @@
+"""The status of each period. The engine returns these, and its callers turn them into errors."""
+
+SOLVED = 0
+NOT_FINITE = 1  # an equation has no value: a domain error, an overflow or a missing input
+SINGULAR = 2
+DIVERGED = 3
+NOT_REACHED = 4  # an earlier period failed

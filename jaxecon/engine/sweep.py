@@ -1,0 +1,85 @@
+"""One period of a model as tapes: what is done once, what is repeated, and what Newton's method asks for."""
+
+import numpy as np
+
+from jaxecon.engine.linear import Pattern
+from jaxecon.engine.lowering import Lowering
+from jaxecon.engine.tape import FIRST_INPUT, TAIL, ZERO, Assembler, Instruction, needed_for
+from jaxecon.model.derivative import gradients
+from jaxecon.model.graph import Leaf
+from jaxecon.model.operations import STEPS
+from jaxecon.model.system import System
+
+JITTER = 2.0**-27
+
+
+class Sweep:
+    """Registers and tapes for one period.
+
+    The inputs are, in order: the feedback variables, the other variables, then `loads`. The tapes are
+    - `prepare`: all that no feedback variable changes;
+    - `iterate`: from the feedback variables to their equations' `residuals`;
+    - `probe`: the same into `saved`, the `slopes` of that loop, and then the residuals again with every weight off by
+      about JITTER and every switch left as it is. How far they move tells how much rounding error they carry, so
+      convergence can be judged without a fixed floor, which would depend on units;
+    - `finish`: all that the feedback variables change.
+    """
+
+    def __init__(self, system: System, lowering: Lowering) -> None:
+        graph, names, feedback = system.graph, system.endogenous, system.feedback
+        closing = set(feedback)
+        recursive = [column for column in system.order if column not in closing]
+        self.layout = np.array(feedback + recursive)  # the variable in each of the first registers
+        current = [graph.leaf("series", names[column]) for column in self.layout]
+        self.loads: dict[str, list[Leaf]] = {k: [] for k in ("coefficient", "exogenous", "data", "intercept", "lagged")}
+        for leaf in graph.leaves(system.values):
+            if leaf.kind != "series":
+                self.loads[leaf.kind].append(leaf)
+            elif system.column[leaf.name] >= len(names):
+                self.loads["exogenous"].append(leaf)
+            elif leaf.shift:
+                self.loads["lagged"].append(leaf)
+        counts = np.cumsum([FIRST_INPUT + len(names), *map(len, self.loads.values())])
+        self.first = dict(zip(self.loads, counts.tolist(), strict=False))
+        inputs = current + [graph.leaf(*leaf) for leaves in self.loads.values() for leaf in leaves]
+
+        assembler = Assembler(graph, inputs, current[: len(feedback)])
+        self.residuals, self.saved = assembler.reserve(len(feedback)), assembler.reserve(len(feedback))
+        roots = [system.values[column] for column in recursive] + [system.residual(column) for column in feedback]
+        variables = range(FIRST_INPUT + len(feedback), FIRST_INPUT + len(names))
+        assembler.assign(roots, [*variables, *self.residuals])
+        model_length = len(assembler.instructions)
+
+        ties = {(system.column[name], system.column[other]) for name in names for other in system.needs[name]}
+        every = np.array(sorted((row, column, 0) for row, column in ties | {(c, c) for c in feedback})).reshape(-1, 3)
+        every = every[np.lexsort(np.argsort(system.order)[every[:, 1::-1].T.astype(int)])].astype(int)
+        entries = every[Pattern(every, system.order, feedback, lowering).loop]
+        self.pattern = Pattern(entries, system.order, feedback, lowering)
+        looping = sorted(set(entries[:, 0].tolist()), key=names.__getitem__)
+        wanted = {Leaf("series", names[column]) for column in looping}
+        sides = [system.residual(column) if column in closing else system.values[column] for column in looping]
+        found = dict(zip(looping, gradients(graph, sides, wanted.__contains__), strict=True))
+        slopes = [found[row].get(graph.leaf("series", names[column]), graph.zero) for row, column, _ in entries.tolist()]
+        self.slopes = assembler.reserve(len(slopes))
+        assembler.assign(slopes, self.slopes)
+        self.size = assembler.size
+
+        model, extra = assembler.instructions[:model_length], assembler.instructions[model_length:]
+        varying = [instruction for instruction in model if instruction.target in assembler.varying]
+        loop = needed_for(varying, self.residuals)
+        steady = [instruction for instruction in model if instruction.target not in assembler.varying]
+        sloped = needed_for(varying + extra, [*self.residuals, *self.slopes])
+        save = [
+            Instruction("copy", target, (source,), (ZERO,) * TAIL, (0.0, 1.0, *[0.0] * TAIL))
+            for source, target in zip(self.residuals, self.saved, strict=True)
+        ]
+        noise = 1 + JITTER * np.random.default_rng(0).standard_normal((len(loop), TAIL + 2))
+        jittered = [
+            instruction._replace(weights=tuple(factors * instruction.weights))
+            for instruction, factors in zip(loop, noise, strict=True)
+            if instruction.op not in STEPS
+        ]
+        self.prepare, self.iterate = lowering.tape(steady), lowering.tape(loop)
+        self.probe = lowering.tape(sloped + save + jittered)
+        self.finish = lowering.tape(needed_for(varying, variables))
+        self.counts = {"prepare": len(steady), "iterate": len(loop), "probe": len(sloped), "finish": len(varying)}

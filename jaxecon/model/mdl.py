@@ -1,0 +1,193 @@
+"""Reads bimets' Model Description Language into a `Model`."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from jaxecon.errors import DataError, ModelError, suggest, warn
+from jaxecon.model import limits
+from jaxecon.model.equation import Branch, Equation, Pdl, own_restriction
+from jaxecon.model.model import Model
+from jaxecon.model.parser import NAME, Parser, Piece, place
+from jaxecon.series.text import read_text
+
+_GROUPS = {"BEHAVIORAL": "BEHAVIORAL", "BEHAVIOURAL": "BEHAVIORAL", "EQUATION": "BEHAVIORAL", "IDENTITY": "IDENTITY"}
+_STATEMENTS = {"BEHAVIORAL": ("EQ", "COEFF", "RESTRICT", "PDL", "ERROR", "IV"), "IDENTITY": ("EQ", "IF")}
+_KEYWORDS = (*_GROUPS, *_STATEMENTS["BEHAVIORAL"], "IF", "STORE")
+_KEYWORD = re.compile(r"([A-Za-z]+)\s*>")
+_COMMENT = re.compile(r"[$#]|COMMENT\s*>", re.IGNORECASE)
+_COUNT = r"[0-9]{1,9}"
+_HEAD = re.compile(rf"({NAME})(?: (?i:TSRANGE)>?((?: {_COUNT}){{4}}))?")
+
+
+class _Statement(NamedTuple):
+    keyword: str
+    pieces: list[Piece]
+
+    @property
+    def line(self) -> int:
+        return self.pieces[0].line
+
+    def words(self) -> list[str]:
+        return " ".join(piece.text for piece in self.pieces).replace(",", " ").split()
+
+
+def read_model(path: str | os.PathLike[str], *, encoding: str | None = None, old_style: bool = False) -> Model:
+    """Read a model file. `old_style` is bimets' `oldStyleModel`: a leading `$` is dropped unless one ends the line."""
+    if isinstance(path, str) and "\n" in path:
+        raise ModelError("read_model takes the path of a file; for the text of a model, call parse_model")
+    try:
+        text = read_text(path, encoding)
+    except DataError as error:
+        raise ModelError(str(error)) from None
+    return parse_model(text, source=os.path.basename(path), old_style=old_style)
+
+
+def parse_model(text: str, *, source: str = "model text", old_style: bool = False) -> Model:
+    """Read a model from its text. Errors call the text `source`."""
+    if not isinstance(text, str):
+        raise ModelError(f"parse_model takes the text of a model, not a {type(text).__name__}; see read_model")
+    if len(text) > limits.TEXT_LENGTH:
+        raise ModelError(f"{source} is longer than {limits.TEXT_LENGTH:,} characters")
+    groups = _groups(_body(text, source, old_style), source)
+    if len(groups) > limits.EQUATIONS:
+        raise ModelError(f"{source} has more than {limits.EQUATIONS:,} equations")
+    definitions: dict[str, list[Equation]] = {}
+    for head, *statements in groups:
+        equation = _equation(head, statements, source)
+        definitions.setdefault(equation.name, []).append(equation)
+    return Model([_merge(parts) for parts in definitions.values()], source=source)
+
+
+def _body(text: str, source: str, old_style: bool) -> list[Piece]:
+    """The lines between MODEL and END, without comments."""
+    pieces = []
+    for number, raw in enumerate(re.split(r"\r\n|\r|\n", text.removeprefix("\ufeff")), 1):
+        line = raw.strip()
+        if old_style and line.startswith("$") and not line.endswith("$"):
+            line = line[1:].lstrip()
+        if line and not _COMMENT.match(line):
+            pieces.append(Piece(line.partition("#")[0].rstrip(), number, len(raw.rstrip()) - len(line) + 1))
+    if not pieces:
+        raise ModelError(f"{source} is empty")
+    for piece, word, end in ((pieces[0], "MODEL", "begins"), (pieces[-1], "END", "ends")):
+        if piece.text.upper() != word:
+            where = place(source, piece.line, piece.column)
+            raise ModelError(f"{where}: a model {end} with a line {word}, but found {piece.text[:40]!r}")
+    return pieces[1:-1]
+
+
+def _groups(pieces: list[Piece], source: str) -> list[list[_Statement]]:
+    """The statements of each BEHAVIORAL> or IDENTITY>, that one first."""
+    groups: list[list[_Statement]] = []
+    for piece in pieces:
+        match = _KEYWORD.match(piece.text)
+        word = match[1].upper() if match else ""
+        if match and word in _KEYWORDS:
+            rest = Piece(piece.text[match.end() :], piece.line, piece.column + match.end())
+            if word in _GROUPS:
+                groups.append([])
+            if groups:
+                groups[-1].append(_Statement(_GROUPS.get(word, word), [rest]))
+            else:
+                warn(f"{place(source, piece.line)}: {word}> stands before the first equation and is ignored.")
+            continue
+        open_ended = bool(groups) and groups[-1][-1].pieces[-1].text.rstrip()[-1:] in "+-*/^(,=<>&|"
+        if match and not open_ended and (hint := suggest(word, _KEYWORDS)) and len(word) > 2:
+            raise ModelError(f"{place(source, piece.line, piece.column)}: {match[1]}> is not a keyword.{hint}")
+        if groups:
+            groups[-1][-1].pieces.append(piece)
+    return groups
+
+
+def _equation(head: _Statement, statements: list[_Statement], source: str) -> Equation:
+    where = place(source, head.line)
+    match = _HEAD.fullmatch(" ".join(head.words()))
+    if not match or (match[2] and head.keyword == "IDENTITY"):
+        form = "a name" if head.keyword == "IDENTITY" else "a name, and optionally TSRANGE year period year period"
+        found = " ".join(head.words())[:60]
+        raise ModelError(f"{place(source, *head.pieces[0][1:])}: {head.keyword}> takes {form}, but found {found!r}")
+    name = match[1]
+    given: dict[str, list[_Statement]] = {keyword: [] for keyword in _KEYWORDS}
+    for statement in statements:
+        if statement.keyword in _STATEMENTS[head.keyword]:
+            given[statement.keyword].append(statement)
+        elif statement.keyword != "STORE":
+            at = place(source, statement.line)
+            warn(f"{at}: {statement.keyword}> has no meaning under {head.keyword}> {name} and is ignored.")
+    for keyword in ("EQ", "COEFF", "IF", "ERROR"):
+        if len(given[keyword]) > 1:
+            raise ModelError(f"{place(source, given[keyword][1].line)}: {name} has a second {keyword}>")
+    for keyword in ("EQ", "COEFF") if head.keyword == "BEHAVIORAL" else ("EQ",):
+        if not given[keyword] or not given[keyword][0].words():
+            raise ModelError(f"{where}: {name} has no {keyword}>")
+
+    coefficients = tuple(word for statement in given["COEFF"] for word in statement.words())
+    if name in coefficients:
+        raise ModelError(f"{where}: {name} is both the variable and a coefficient of its equation")
+    left, right = Parser(given["EQ"][0].pieces, source, set(coefficients)).equality()
+    condition = Parser(given["IF"][0].pieces, source).expression() if given["IF"] else None
+    equation = Equation(
+        name,
+        left,
+        (Branch(right, condition),),
+        coefficients,
+        sample=tuple(map(int, match[2].split())) if match[2] else None,  # type: ignore[arg-type]
+        ar=_ar_order(given["ERROR"][0], source) if given["ERROR"] else 0,
+        pdls=tuple(_pdl(item[0], source) for item in _items(given["PDL"], by_line=True)),
+        instruments=tuple(Parser(item, source).expression() for item in _items(given["IV"], by_line=False)),
+        place=where,
+    )
+    restrictions = tuple(
+        own_restriction(equation, *Parser(item, source).equality(), place(source, item[0].line, item[0].column))
+        for item in _items(given["RESTRICT"], by_line=True)
+    )
+    return replace(equation, restrictions=restrictions) if restrictions else equation
+
+
+def _items(statements: list[_Statement], by_line: bool) -> Iterator[list[Piece]]:
+    """The items of statements that hold several: a `;` ends one, and so may the end of a line."""
+    for statement in statements:
+        items: list[list[Piece]] = [[]]
+        for text, line, column in statement.pieces:
+            for position, part in enumerate(text.split(";")):
+                if position or by_line:
+                    items.append([])
+                if part.strip():
+                    items[-1].append(Piece(part, line, column))
+                column += len(part) + 1
+        yield from filter(None, items)
+
+
+def _ar_order(statement: _Statement, source: str) -> int:
+    match = re.fullmatch(r"AUTO\(([1-9])\)", "".join(statement.words()).upper())
+    if not match:
+        raise ModelError(f"{place(source, *statement.pieces[0][1:])}: ERROR> takes AUTO(1) to AUTO(9)")
+    return int(match[1])
+
+
+def _pdl(piece: Piece, source: str) -> Pdl:
+    match = re.fullmatch(rf"({NAME}) ({_COUNT}) ({_COUNT})((?: [NFnf]){{0,2}})", " ".join(piece.text.split()))
+    where = place(source, piece.line, piece.column)
+    if not match:
+        raise ModelError(f"{where}: PDL> takes a coefficient, a degree, a length, and optionally N and F")
+    if int(match[3]) > limits.LAG:
+        raise ModelError(f"{where}: the distributed lag is longer than {limits.LAG} periods")
+    return Pdl(match[1], int(match[2]), int(match[3]), "N" in match[4].upper(), "F" in match[4].upper())
+
+
+def _merge(parts: list[Equation]) -> Equation:
+    """The groups that define one variable, as one equation with a branch for each."""
+    first, plain = parts[0], None
+    for part in parts:
+        if part is not first and (part.behavioral or first.behavioral):
+            raise ModelError(f"{part.name} is defined twice: at {first.place} and at {part.place}")
+        if part.left != first.left:
+            raise part.error(f"the left side {part.left} differs from {first.left} at {first.place}")
+        if part.branches[0].condition is None:
+            if plain is not None:
+                warn(f"{part.name} is defined without a condition at {plain.place} and at {part.place}: the last wins.")
+            plain = part
+    return replace(first, branches=tuple(part.branches[0] for part in parts)) if len(parts) > 1 else first
