@@ -1,12 +1,14 @@
 """One equation of a model, and the checks that it must pass however it was written."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from jaxecon.errors import ModelError, suggest
+from jaxecon.model import limits
 from jaxecon.model.expression import DIFFERENCES, LOGICAL, Expr
 
 
@@ -62,8 +64,10 @@ class Equation:
                 f"not {self.left}"
             )
         for _, condition in self.branches:
-            if condition is not None and condition.op not in LOGICAL:
+            if condition is not None and not any(node.op in LOGICAL for node in condition.walk()):
                 raise self.error(f"the condition {condition} compares nothing")
+        if self.sample and (0 in self.sample[1::2] or self.sample[:2] > self.sample[2:]):
+            raise self.error("the sample {} {} {} {} must run forward, with periods from 1".format(*self.sample))
         if self.coefficients:
             self._check_coefficients()
 
@@ -78,9 +82,15 @@ class Equation:
             seen.add(name)
         if len({pdl.coefficient for pdl in self.pdls}) < len(self.pdls):
             raise self.error("a coefficient has two distributed lags")
+        lagged = [term.reach + pdl.length - 1 for pdl, term in self._distributed]
+        if max(self.left.reach, right.reach, *lagged) + self.ar > limits.LAG:
+            raise self.error(f"lags, distributed lags and AR terms add up to more than {limits.LAG} periods")
+        if self.terms > limits.TERMS:
+            raise self.error(f"the equation has more than {limits.TERMS:,} terms once its lags are written out")
+        if any(term.depth + 2 > limits.NESTING for _, term in self._distributed):
+            raise self.error(f"the expression is nested more than {limits.NESTING} deep")
         if len(set(self.parameters)) < len(self.parameters):
             raise self.error("a coefficient has the name of a distributed-lag weight")
-        self.right  # noqa: B018 - expanding the distributed lags checks them
 
     def error(self, message: str) -> ModelError:
         return ModelError(f"{self}: {message}")
@@ -102,7 +112,8 @@ class Equation:
     def rhos(self) -> tuple[str, ...]:
         """The names of the autoregressive coefficients, which give way to the user's own names."""
         names = [f"rho{lag}" for lag in range(1, self.ar + 1)]
-        return tuple(f"{name}__AUTO" if set(names) & set(self.coefficients) else name for name in names)
+        clash = not set(names).isdisjoint(self.coefficients)
+        return tuple(f"{name}__AUTO" if clash else name for name in names)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -114,35 +125,76 @@ class Equation:
         right = self.branches[0].right
         if not self.pdls:
             return right
-        terms = list(right.args) if right.op == "sum" else [right]
-        return Expr("sum", (*terms, *(lagged for pdl in self.pdls for lagged in self._lagged_terms(pdl, terms))))
+        lagged = [
+            Expr("TSLAG", (_with_coefficient(term, weight),), lag)
+            for pdl, term in self._distributed
+            for lag, weight in enumerate(pdl.names)
+            if lag
+        ]
+        return Expr("sum", (*_summands(right), *lagged))
 
-    def _lagged_terms(self, pdl: Pdl, terms: list[Expr]) -> list[Expr]:
-        name = pdl.coefficient
-        if name not in self.coefficients:
-            raise self.error(f"the distributed lag names {name}, not a coefficient.{suggest(name, self.coefficients)}")
-        if not 0 <= pdl.degree < pdl.length or pdl.length < 2:
-            raise self.error(f"the distributed lag of {name} needs a length of 2 or more, and above its degree")
-        holders = [term for term in terms if name in term.names("coefficient")]
-        term = holders[0]
-        mentions = sum(node.op == "coefficient" for node in term.walk())
-        if len(holders) > 1 or mentions > 1 or not _is_factor(term) or not term.names():
-            raise self.error(f"a distributed lag needs {name} to stand once, as the factor of a regressor")
+    @cached_property
+    def _distributed(self) -> list[tuple[Pdl, Expr]]:
+        """Each distributed lag with the term that it spreads over time."""
+        if not self.pdls:
+            return []
+        right = self.branches[0].right
+        mentions = Counter(node.value for node in right.walk() if node.op == "coefficient")
+        holders = {names[0]: term for term in _summands(right) if len(names := term.names("coefficient")) == 1}
+        for name, degree, length, _, _ in self.pdls:
+            if name not in mentions:
+                hint = suggest(name, self.coefficients)
+                raise self.error(f"the distributed lag names {name}, not a coefficient.{hint}")
+            if not 0 <= degree < length or length < 2:
+                raise self.error(f"the distributed lag of {name} needs a length of 2 or more, and above its degree")
+            if mentions[name] > 1 or name not in holders or not _is_factor(holders[name]) or not holders[name].names():
+                raise self.error(f"a distributed lag needs {name} to stand once, as the factor of a regressor")
+        return [(pdl, holders[pdl.coefficient]) for pdl in self.pdls]
 
-        def renamed(weight: str) -> Expr:
-            return term.rewrite(lambda leaf: replace(leaf, value=weight) if leaf.op == "coefficient" else leaf)
+    @cached_property
+    def _weight_set(self) -> frozenset[str]:
+        return frozenset(self.weights)
 
-        try:
-            Expr("TSLAG", (term,), pdl.length - 1)
-            return [Expr("TSLAG", (renamed(weight),), lag) for lag, weight in enumerate(pdl.names) if lag]
-        except ModelError as error:
-            raise self.error(str(error)) from None
+    @property
+    def trees(self) -> list[Expr]:
+        """The left side, and each right side and condition, as written."""
+        return [self.left, *(tree for branch in self.branches for tree in branch if tree is not None)]
+
+    @property
+    def terms(self) -> int:
+        """The size of the equation with everything written out, found without writing it out."""
+        lagged = sum((pdl.length - 1) * (term.terms + 1) for pdl, term in self._distributed)
+        own = sum(tree.terms for tree in self.trees) + lagged
+        return (1 + self.ar) * own + sum(tree.terms for tree in self.instruments)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
         """Every series that the equation itself reads, its own included."""
-        trees = [self.left, *(tree for branch in self.branches for tree in branch if tree is not None)]
-        return tuple(dict.fromkeys(name for tree in trees for name in tree.names()))
+        return tuple(dict.fromkeys(name for tree in self.trees for name in tree.names()))
+
+
+def join_branches(parts: Sequence[Equation]) -> Equation:
+    """The identities that define one variable, as one equation with all their branches."""
+    first = parts[0]
+    for part in parts[1:]:
+        if part.behavioral or first.behavioral:
+            raise defined_twice(first, part)
+        if part.left != first.left:
+            raise part.error(f"the left side {part.left} differs from {first.left} in {first}")
+    return replace(first, branches=tuple(b for part in parts for b in part.branches)) if len(parts) > 1 else first
+
+
+def defined_twice(first: Equation, second: Equation) -> ModelError:
+    places = f": at {first.place} and at {second.place}" if first.place and second.place else ""
+    return ModelError(f"{first.name} is defined twice{places}")
+
+
+def _summands(tree: Expr) -> list[Expr]:
+    return [term for arg in tree.args for term in _summands(arg)] if tree.op == "sum" else [tree]
+
+
+def _with_coefficient(term: Expr, name: str) -> Expr:
+    return term.rewrite(lambda leaf: replace(leaf, value=name) if leaf.op == "coefficient" else leaf)
 
 
 def _is_factor(term: Expr) -> bool:
@@ -194,7 +246,7 @@ def own_restriction(equation: Equation, left: Expr, right: Expr, where: str) -> 
     """A restriction among the coefficients of one equation."""
 
     def key(name: str) -> str:
-        if name not in equation.weights:
+        if name not in equation._weight_set:
             shown = "LAG({},{})".format(*name.split("__PDL__")) if name.count("__PDL__") == 1 else name
             hint = suggest(name, equation.coefficients)
             raise ModelError(f"{where}: {shown} is not a coefficient of {equation.name}.{hint}")

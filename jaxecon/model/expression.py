@@ -14,7 +14,7 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 LOGICAL = (*COMPARISONS, "&", "|", "!")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Expr:
     """One node of an expression.
 
@@ -27,11 +27,11 @@ class Expr:
     op: str
     args: tuple["Expr", ...] = ()
     value: Any = None
-    line: int = field(default=0, compare=False)
-    column: int = field(default=0, compare=False)
-    depth: int = field(default=1, init=False, compare=False, repr=False)
-    terms: int = field(default=1, init=False, compare=False, repr=False)
-    reach: int = field(default=0, init=False, compare=False, repr=False)
+    line: int = 0
+    column: int = 0
+    depth: int = field(default=1, init=False)
+    terms: int = field(default=1, init=False)
+    reach: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
         if not self.args:
@@ -69,6 +69,29 @@ class Expr:
     def __str__(self) -> str:
         return _write(self, 0)
 
+    def __repr__(self) -> str:
+        return f"<Expr {self}>"
+
+    # Comparing, hashing and pickling go through flat lists: Python's own versions overflow the stack on a deep tree.
+    def _outline(self) -> list[tuple[str, int, Any]]:
+        return [(node.op, len(node.args), node.value) for node in self.walk()]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Expr) and self._outline() == other._outline()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._outline()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, ([(node.op, len(node.args), node.value, node.line, node.column) for node in self.walk()],)
+
+
+def _rebuild(nodes: list[tuple[str, int, Any, int, int]]) -> Expr:
+    stack: list[Expr] = []
+    for op, count, value, line, column in reversed(nodes):
+        stack.append(Expr(op, tuple(stack.pop() for _ in range(count)), value, line, column))
+    return stack[0]
+
 
 # How tightly each operator binds, as in R. The reader and the writer share this table.
 BINDING = {"|": 1, "&": 2, "!": 3, **dict.fromkeys(COMPARISONS, 4), "sum": 5, "product": 6, "neg": 7, "^": 8}
@@ -86,12 +109,14 @@ def _write(node: Expr, floor: int) -> str:
         text = f"ADDFACTOR({node.value})"
     elif op in ("sum", "product"):
         inverse, plain, inverted = ("neg", " + ", " - ") if op == "sum" else ("divide", "*", "/")
-        text = _write(args[0], binding + 1) + "".join(
-            [
-                inverted + _write(arg.args[0], binding + 1) if arg.op == inverse else plain + _write(arg, binding + 1)
-                for arg in args[1:]
-            ]
-        )
+        later = binding + 1 if op == "sum" else BINDING["^"]  # bimets refuses b*-x
+        parts = [_write(args[0], binding + 1)]
+        for arg in args[1:]:
+            parts += (inverted, _write(arg.args[0], later)) if arg.op == inverse else (plain, _write(arg, later))
+        text = "".join(parts)
+    elif op in COMPARISONS:
+        left, right = _write(args[0], binding + 1), _write(args[1], binding + 1)
+        text = f"{left} {op} ({right})" if right.startswith("-") else f"{left} {op} {right}"  # bimets misreads x < -1
     elif op in ("neg", "!"):
         text = ("-" if op == "neg" else "!") + _write(args[0], binding)
     elif op in BINDING:

@@ -4,12 +4,13 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from jaxecon.errors import DataError, ModelError, suggest, warn
 from jaxecon.model import limits
-from jaxecon.model.equation import Branch, Equation, Pdl, own_restriction
-from jaxecon.model.model import Model
+from jaxecon.model.equation import Branch, Equation, Pdl, join_branches, own_restriction
+from jaxecon.model.model import Model, check_size
 from jaxecon.model.parser import NAME, Parser, Piece, place
 from jaxecon.series.text import read_text
 
@@ -19,6 +20,8 @@ _KEYWORDS = (*_GROUPS, *_STATEMENTS["BEHAVIORAL"], "IF", "STORE")
 _KEYWORD = re.compile(r"([A-Za-z]+)\s*>")
 _COMMENT = re.compile(r"[$#]|COMMENT\s*>", re.IGNORECASE)
 _COUNT = r"[0-9]{1,9}"
+_STORE = re.compile(r"[^\s()]+ ?(\([ 0-9]*\))?|")
+_TSRANGE = re.compile(r"TSRANGE[\s>]+[0-9]", re.IGNORECASE)
 _HEAD = re.compile(rf"({NAME})(?: (?i:TSRANGE)>?((?: {_COUNT}){{4}}))?")
 
 
@@ -51,20 +54,26 @@ def parse_model(text: str, *, source: str = "model text", old_style: bool = Fals
         raise ModelError(f"parse_model takes the text of a model, not a {type(text).__name__}; see read_model")
     if len(text) > limits.TEXT_LENGTH:
         raise ModelError(f"{source} is longer than {limits.TEXT_LENGTH:,} characters")
-    groups = _groups(_body(text, source, old_style), source)
-    if len(groups) > limits.EQUATIONS:
-        raise ModelError(f"{source} has more than {limits.EQUATIONS:,} equations")
+    body = _body(text, source, old_style)
+    code = "".join(piece.text for piece in body)
+    check_size(source, terms=sum(map(code.count, "+-*/^&|;")))  # each sign brings a term, and counting them is quick
     definitions: dict[str, list[Equation]] = {}
-    for head, *statements in groups:
+    terms = 0
+    for head, *statements in _groups(body, source):
         equation = _equation(head, statements, source)
+        terms += equation.terms
+        check_size(source, terms=terms)
         definitions.setdefault(equation.name, []).append(equation)
     return Model([_merge(parts) for parts in definitions.values()], source=source)
 
 
 def _body(text: str, source: str, old_style: bool) -> list[Piece]:
     """The lines between MODEL and END, without comments."""
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > limits.LINES:
+        raise ModelError(f"{source} has more than {limits.LINES:,} lines")
     pieces = []
-    for number, raw in enumerate(re.split(r"\r\n|\r|\n", text.removeprefix("\ufeff")), 1):
+    for number, raw in enumerate(text.split("\n"), 1):
         line = raw.strip()
         if old_style and line.startswith("$") and not line.endswith("$"):
             line = line[1:].lstrip()
@@ -89,16 +98,25 @@ def _groups(pieces: list[Piece], source: str) -> list[list[_Statement]]:
             rest = Piece(piece.text[match.end() :], piece.line, piece.column + match.end())
             if word in _GROUPS:
                 groups.append([])
+                check_size(source, equations=len(groups))
             if groups:
                 groups[-1].append(_Statement(_GROUPS.get(word, word), [rest]))
             else:
                 warn(f"{place(source, piece.line)}: {word}> stands before the first equation and is ignored.")
             continue
-        open_ended = bool(groups) and groups[-1][-1].pieces[-1].text.rstrip()[-1:] in "+-*/^(,=<>&|"
-        if match and not open_ended and (hint := suggest(word, _KEYWORDS)) and len(word) > 2:
-            raise ModelError(f"{place(source, piece.line, piece.column)}: {match[1]}> is not a keyword.{hint}")
-        if groups:
-            groups[-1][-1].pieces.append(piece)
+        statement = groups[-1][-1] if groups else None
+        if statement is None:  # free text may stand here, so only a near miss is taken for a keyword
+            mistyped = len(word) > 2 and bool(suggest(word, _KEYWORDS))
+        elif _TSRANGE.match(piece.text):
+            if statement.keyword != "BEHAVIORAL":
+                raise ModelError(f"{place(source, *piece[1:])}: TSRANGE must directly follow the name of a BEHAVIORAL>")
+            mistyped = False
+        else:  # after an operator, `x > 1` continues the statement
+            mistyped = statement.pieces[-1].text[-1:] not in "+-*/^(,=<>&|!.;"
+        if match and mistyped:
+            raise ModelError(f"{place(source, *piece[1:])}: {match[1]}> is not a keyword.{suggest(word, _KEYWORDS)}")
+        if statement is not None:
+            statement.pieces.append(piece)
     return groups
 
 
@@ -114,7 +132,7 @@ def _equation(head: _Statement, statements: list[_Statement], source: str) -> Eq
     for statement in statements:
         if statement.keyword in _STATEMENTS[head.keyword]:
             given[statement.keyword].append(statement)
-        elif statement.keyword != "STORE":
+        elif statement.keyword != "STORE" or not _STORE.fullmatch(" ".join(statement.words())):
             at = place(source, statement.line)
             warn(f"{at}: {statement.keyword}> has no meaning under {head.keyword}> {name} and is ignored.")
     for keyword in ("EQ", "COEFF", "IF", "ERROR"):
@@ -173,21 +191,12 @@ def _pdl(piece: Piece, source: str) -> Pdl:
     where = place(source, piece.line, piece.column)
     if not match:
         raise ModelError(f"{where}: PDL> takes a coefficient, a degree, a length, and optionally N and F")
-    if int(match[3]) > limits.LAG:
-        raise ModelError(f"{where}: the distributed lag is longer than {limits.LAG} periods")
     return Pdl(match[1], int(match[2]), int(match[3]), "N" in match[4].upper(), "F" in match[4].upper())
 
 
 def _merge(parts: list[Equation]) -> Equation:
     """The groups that define one variable, as one equation with a branch for each."""
-    first, plain = parts[0], None
-    for part in parts:
-        if part is not first and (part.behavioral or first.behavioral):
-            raise ModelError(f"{part.name} is defined twice: at {first.place} and at {part.place}")
-        if part.left != first.left:
-            raise part.error(f"the left side {part.left} differs from {first.left} at {first.place}")
-        if part.branches[0].condition is None:
-            if plain is not None:
-                warn(f"{part.name} is defined without a condition at {plain.place} and at {part.place}: the last wins.")
-            plain = part
-    return replace(first, branches=tuple(part.branches[0] for part in parts)) if len(parts) > 1 else first
+    equation = join_branches(parts)
+    for before, after in pairwise(part for part in parts if part.branches[0].condition is None):
+        warn(f"{after.name} is defined without a condition at {before.place} and at {after.place}: the last wins.")
+    return equation

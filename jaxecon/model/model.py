@@ -10,36 +10,24 @@ import pandas as pd
 
 from jaxecon.errors import ModelError, listing, suggest
 from jaxecon.model import limits
-from jaxecon.model.equation import Equation
+from jaxecon.model.equation import Equation, defined_twice, join_branches
 from jaxecon.model.ordering import Block
 from jaxecon.model.system import System
 from jaxecon.model.writer import write_mdl
 
 
 class Model:
-    """Equations, one for each endogenous variable. `source` names the model in messages."""
+    """Equations, one for each endogenous variable. `source` names the model in messages.
+
+    Identities for one variable are its branches: the last whose condition holds applies.
+    """
 
     def __init__(self, equations: Iterable[Equation], *, source: str = "model") -> None:
         self._source = source
-        self._equations: dict[str, Equation] = {}
-        for equation in equations:
-            if not isinstance(equation, Equation):
-                raise ModelError(f"a model is made of equations, not of {type(equation).__name__}")
-            if equation.name in self._equations:
-                raise ModelError(f"{equation.name} is defined twice: {self._equations[equation.name]} and {equation}")
-            self._equations[equation.name] = equation
+        self._equations = _by_name(equations)
         if not self._equations:
             raise ModelError(f"{source} has no equations")
-        if len(self._equations) > limits.EQUATIONS:
-            raise ModelError(f"{source} has more than {limits.EQUATIONS:,} equations")
-        terms = sum(
-            (1 + equation.ar) * equation.right.terms
-            if equation.behavioral
-            else sum(tree.terms for branch in equation.branches for tree in branch if tree is not None)
-            for equation in self._equations.values()
-        )
-        if terms > limits.TERMS:
-            raise ModelError(f"{source} has more than {limits.TERMS:,} terms once its windows are written out")
+        check_size(source, len(self._equations), sum(equation.terms for equation in self._equations.values()))
 
     @property
     def equations(self) -> Mapping[str, Equation]:
@@ -99,15 +87,15 @@ class Model:
 
     def with_equations(self, *equations: Equation) -> "Model":
         """A copy in which each equation replaces the one for its variable, or is added."""
-        new = Model(equations, source=self._source)._equations
-        return Model({**self._equations, **new}.values(), source=self._source)
+        return Model({**self._equations, **_by_name(equations)}.values(), source=self._source)
 
     def without_equations(self, *names: str) -> "Model":
         """A copy without these equations. Their variables become exogenous wherever they are still read."""
         for name in names:
-            if name not in self._equations:
+            if not isinstance(name, str) or name not in self._equations:
                 raise ModelError(f"{self._source} has no equation for {name}.{suggest(name, self._equations)}")
-        return Model([e for name, e in self._equations.items() if name not in names], source=self._source)
+        removed = set(names)
+        return Model([e for name, e in self._equations.items() if name not in removed], source=self._source)
 
     def to_mdl(self) -> str:
         """The model as MDL text that `parse_model` reads back."""
@@ -128,3 +116,31 @@ class Model:
             f"<Model {self._source}: {behavioral} behavioral equations, {len(self.endogenous) - behavioral} identities;"
             f" exogenous: {listing(self.exogenous) or 'none'}>"
         )
+
+
+def check_size(source: str, equations: int = 0, terms: int = 0) -> None:
+    """Refuse a model that has at least this many equations or terms, if that is past the limits."""
+    if equations > limits.EQUATIONS:
+        raise ModelError(f"{source} has more than {limits.EQUATIONS:,} equations")
+    if terms > limits.TERMS:
+        raise ModelError(f"{source} has more than {limits.TERMS:,} terms once its windows and lags are written out")
+
+
+def _by_name(equations: Iterable[Equation]) -> dict[str, Equation]:
+    if isinstance(equations, str) or not isinstance(equations, Iterable):
+        hint = "; for the text of a model, call parse_model" if isinstance(equations, str) else ""
+        raise ModelError(f"Model takes a list of equations, not one {type(equations).__name__}{hint}")
+    parts: dict[str, list[Equation]] = {}
+    plain: dict[str, Equation] = {}
+    for equation in equations:
+        if not isinstance(equation, Equation):
+            raise ModelError(
+                f"a model is made of equations, not of {type(equation).__name__}; "
+                "see build.identity and build.behavioral"
+            )
+        if any(branch.condition is None for branch in equation.branches):
+            if equation.name in plain:
+                raise defined_twice(plain[equation.name], equation)
+            plain[equation.name] = equation
+        parts.setdefault(equation.name, []).append(equation)
+    return {name: join_branches(group) for name, group in parts.items()}

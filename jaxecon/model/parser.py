@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple, NoReturn
 
 from jaxecon.errors import ModelError, suggest, warn
@@ -24,7 +24,7 @@ _ALIASES = {"LAG": "TSLAG", "LEAD": "TSLEAD", "DEL": "TSDELTA", "MAVE": "MOVAVG"
 _ARITIES = {
     **dict.fromkeys((*TIME_FUNCTIONS, "LOG"), (1, 2)),
     **dict.fromkeys(("EXP", "ABS", "SQRT"), (1, 1)),
-    **dict.fromkeys(("MIN", "MAX"), (2, 100)),
+    **dict.fromkeys(("MIN", "MAX"), (2, limits.ARGUMENTS)),
 }
 _INFIX = {"+": "sum", "-": "sum", "*": "product", "/": "product", **{op: op for op in (*COMPARISONS, "&", "|", "^")}}
 
@@ -60,15 +60,10 @@ class Parser:
         self, pieces: Sequence[Piece], source: str, coefficients: Collection[str] = (), *, extended: bool = False
     ) -> None:
         self._source, self._coefficients, self._extended = source, coefficients, extended
-        self._position = self._depth = 0
+        self._depth = self._nodes = 0
         self._equals_compares = False
-        self._tokens: list[_Token] = []
-        for text, line, column in pieces:
-            for match in _TOKEN.finditer(text.rstrip()):
-                kind = str(match.lastgroup)
-                self._push(_Token(kind, match[kind], line, column + match.start(kind)))
-        text, line, column = pieces[-1]
-        self._tokens.append(_Token("end", "", line, column + len(text.rstrip())))
+        self._tokens = self._scan(pieces)
+        self._ahead = next(self._tokens)
 
     def expression(self) -> Expr:
         """The whole text as one expression, in which `=` can only be a comparison."""
@@ -85,26 +80,29 @@ class Parser:
         self._expect("")
         return left, right
 
-    def _push(self, token: _Token) -> None:
-        if token.kind == "operator":
-            text = "".join(token.text.split()).upper()
-            token = token._replace(text=_SPELLINGS.get(text, text))
-        elif token.kind == "other" or (token.kind == "name" and "." in token.text and not self._extended):
-            self._fail(token, f"{token.text!r} is not part of the model language")
-        elif token.kind == "number" and self._tokens and self._tokens[-1].kind == "number":
-            before = self._tokens.pop()  # bimets deletes white space, so 1 000 is a thousand
-            if not re.fullmatch(r"[0-9]+\.?[0-9]*|\.[0-9]+", joined := before.text + token.text) or len(joined) > 50:
-                self._fail(token, f"expected an operator between {before.text} and {token.text}")
-            warn(f"{place(self._source, token.line, token.column)}: {before.text} {token.text} is read as {joined}.")
-            token = before._replace(text=joined)
-        self._tokens.append(token)
+    def _scan(self, pieces: Sequence[Piece]) -> Iterator[_Token]:
+        """The tokens one at a time, so that a fault early in a huge statement is refused at once."""
+        for text, line, column in pieces:
+            for match in _TOKEN.finditer(text.rstrip()):
+                kind = str(match.lastgroup)
+                word = match[kind]
+                if kind == "operator" and len(word) > 1:
+                    word = "".join(word.split()).upper()
+                    word = _SPELLINGS.get(word, word)
+                token = _Token(kind, word, line, column + match.start(kind))
+                if kind == "other" or (kind == "name" and "." in word and not self._extended):
+                    self._fail(token, f"{word!r} is not part of the model language")
+                yield token
+        text, line, column = pieces[-1]
+        yield _Token("end", "", line, column + len(text.rstrip()))
 
     def _fail(self, token: _Token, message: str) -> NoReturn:
         raise ModelError(f"{place(self._source, token.line, token.column)}: {message}")
 
     def _next(self) -> _Token:
-        self._position += 1
-        return self._tokens[self._position - 1]
+        token = self._ahead
+        self._ahead = next(self._tokens, token)
+        return token
 
     def _expect(self, text: str) -> None:
         token = self._next()
@@ -113,18 +111,21 @@ class Parser:
             self._fail(token, f"expected {repr(text) if text else 'an operator'} but found {found}")
 
     def _node(self, token: _Token, op: str, args: Sequence[Expr] = (), value: object = None) -> Expr:
+        self._nodes += 1
+        if self._nodes > limits.TERMS:
+            self._fail(token, f"the expression has more than {limits.TERMS:,} terms")
         try:
             return Expr(op, tuple(args), value, token.line, token.column)
         except ModelError as error:
             self._fail(token, str(error))
 
     def _infix(self) -> str | None:
-        text = self._tokens[self._position].text
+        text = self._ahead.text
         return "==" if text == "=" and self._equals_compares else _INFIX.get(text)
 
     def _climb(self, floor: int) -> Expr:
         """An expression whose operators bind at least as tightly as `floor`."""
-        first = self._tokens[self._position]
+        first = self._ahead
         self._depth += 1
         if self._depth > limits.NESTING:
             self._fail(first, f"the expression is nested more than {limits.NESTING} deep")
@@ -145,11 +146,9 @@ class Parser:
     def _operand(self) -> Expr:
         token = self._next()
         if token.kind == "number":
-            if math.isinf(value := float(token.text)):
-                self._fail(token, f"the number {token.text[:30]} is too large")
-            return self._node(token, "number", value=value)
+            return self._number(token)
         if token.kind == "name":
-            if self._tokens[self._position].text == "(":
+            if self._ahead.text == "(":
                 return self._function(token)
             return self._node(token, "coefficient" if token.text in self._coefficients else "variable", (), token.text)
         if token.text == "(":
@@ -164,6 +163,18 @@ class Parser:
         found = repr(token.text) if token.text else "the end of the statement"
         self._fail(token, f"expected a number, a name or '(' but found {found}")
 
+    def _number(self, token: _Token) -> Expr:
+        text = token.text
+        while self._ahead.kind == "number":  # bimets deletes white space, so 1 000 is a thousand
+            more = self._next()
+            if len(joined := text + more.text) > 50 or not re.fullmatch(r"[0-9]+\.?[0-9]*|\.[0-9]+", joined):
+                self._fail(more, f"expected an operator between {text[:50]} and {more.text[:50]}")
+            warn(f"{place(self._source, more.line, more.column)}: {text} {more.text} is read as {joined}.")
+            text = joined
+        if math.isinf(value := float(text)):
+            self._fail(token, f"the number {text[:30]} is too large")
+        return self._node(token, "number", value=value)
+
     def _function(self, token: _Token) -> Expr:
         op = _ALIASES.get(token.text.upper(), token.text.upper())
         if op not in _ARITIES and not (op == "ADDFACTOR" and self._extended):
@@ -171,7 +182,7 @@ class Parser:
             self._fail(token, f"{token.text} is not a function.{hint}")
         self._next()
         args = [self._climb(0)]
-        while self._tokens[self._position].text == ",":
+        while self._ahead.text == ",":
             self._next()
             args.append(self._climb(0))
         self._expect(")")

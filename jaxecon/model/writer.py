@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from jaxecon.model.equation import Equation
+from jaxecon.model.expression import LOGICAL
 
 
 def write_mdl(equations: Iterable[Equation]) -> str:
@@ -10,14 +11,14 @@ def write_mdl(equations: Iterable[Equation]) -> str:
 
 
 def _lines(equation: Equation) -> Iterator[str]:
-    trees = [*(tree for branch in equation.branches for tree in branch if tree is not None), *equation.instruments]
-    if any(node.op == "call" for tree in trees for node in tree.walk()):
+    if any(node.op == "call" for tree in (*equation.trees, *equation.instruments) for node in tree.walk()):
         raise equation.error("a Python function cannot be written as MDL")
     for right, condition in equation.branches:
         yield f"{'BEHAVIORAL' if equation.behavioral else 'IDENTITY'}> {equation.name}"
         if equation.sample:
             yield "TSRANGE {} {} {} {}".format(*equation.sample)
-        yield f"EQ> {equation.left} = {right}"
+        # Without the brackets, bimets would add the add-factor to one side of the comparison.
+        yield f"EQ> {equation.left} = " + (f"({right})" if right.op in LOGICAL else str(right))
         if condition is not None:
             yield f"IF> {condition}"
     if equation.behavioral:

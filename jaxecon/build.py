@@ -1,0 +1,45 @@
+"""Equations in Python: `je.Model([build.identity(k, k(-1) + i), ...])`."""
+
+from jaxecon.model.builder import (
+    abs,
+    almon,
+    behavioral,
+    call,
+    coefficients,
+    delta,
+    deltalog,
+    deltap,
+    exp,
+    identity,
+    implicit,
+    log,
+    max,
+    min,
+    movavg,
+    movsum,
+    sqrt,
+    variables,
+)
+from jaxecon.model.term import Term
+
+__all__ = [
+    "Term",
+    "abs",
+    "almon",
+    "behavioral",
+    "call",
+    "coefficients",
+    "delta",
+    "deltalog",
+    "deltap",
+    "exp",
+    "identity",
+    "implicit",
+    "log",
+    "max",
+    "min",
+    "movavg",
+    "movsum",
+    "sqrt",
+    "variables",
+]
