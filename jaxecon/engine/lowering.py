@@ -91,15 +91,15 @@ def _unchanged(array: Array, *_: Any) -> Array:
 def _one_kernel(loop: Callable[..., Array]) -> Callable[..., Array]:
     """Compile a simple loop as a single CPU kernel, where XLA would launch several for each turn.
 
-    The attribute is undocumented, and results are the same without it. XLA aborts if such a call has an unused
-    argument, so a loop must read all of its own, and the barrier stops constants from being folded into it.
+    The attribute is undocumented, results are the same without it, and JAX 0.12 does not need it. XLA aborts if such
+    a call has an unused argument, so a loop must read all of its own, and the barrier keeps constants out of it.
     """
 
     def fused(*args: Any) -> Array:
         result = jax.jit(lambda *inner: loop(*inner))(*lax.optimization_barrier(args))
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
-    return loop if __import__("os").environ.get("NOK") else fused
+    return fused if jax.__version_info__ < (0, 12) else loop
 
 
 class Narrow(Lowering):

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxecon.engine.arrays import Arrays, intercepts, margin
 from jaxecon.engine.functions import moving
 from jaxecon.engine.linearisation import Residuals
 from jaxecon.engine.lowering import Lowering
@@ -18,24 +19,6 @@ from jaxecon.engine.stacked import solve_stacked
 from jaxecon.engine.status import SOLVED
 from jaxecon.engine.sweep import Sweep
 from jaxecon.model.system import System
-
-SOLVERS = ("auto", "newton", "gauss-seidel")
-
-
-class Arrays(NamedTuple):
-    """All that a solution depends on, with periods down the rows.
-
-    `endogenous`, `exogenous` and `add_factors` begin `Program.lags` periods before the first one solved and end
-    `Program.leads` after the last; `disturbances` and `held` cover the solved periods alone.
-    """
-
-    coefficients: Any
-    endogenous: Any
-    exogenous: Any
-    add_factors: Any
-    disturbances: Any
-    held: Any
-    tol: Any
 
 
 class Outcome(NamedTuple):
@@ -56,7 +39,7 @@ class Program:
 
     def __init__(self, system: System, solver: str, dynamic: bool, lowering: Lowering) -> None:
         self.system, self.solver, self.dynamic, self.lowering = system, solver, dynamic, lowering
-        self.lags, self.leads = max(system.lags, 1), system.leads  # the period before gives start values
+        self.lags, self.leads = margin(system), system.leads
         self.stacked = system.forward_looking and dynamic
         self._compiled: dict[Hashable, Callable[..., Any]] = {}
 
@@ -82,7 +65,7 @@ class Program:
     def solve(self, arrays: Arrays, guide: Guide | None = None) -> Outcome:
         """Solve. A `guide` from a nearby run with the same variables held saves time and changes nothing else."""
         inputs = {name: jnp.asarray(getattr(arrays, name)) for name in ("coefficients", "endogenous", "exogenous")}
-        inputs["intercepts"] = self._intercepts(arrays)
+        inputs["intercepts"] = intercepts(self.system, arrays, jnp)
 
         @jax.custom_jvp
         def solution(inputs: dict[str, Array], held: Array, tol: Array, guide: Guide | None) -> Outcome:
@@ -99,16 +82,6 @@ class Program:
 
         solution.defjvp(rule, symbolic_zeros=True)
         return solution(inputs, jnp.asarray(arrays.held), jnp.asarray(arrays.tol), guide)
-
-    def _intercepts(self, arrays: Arrays) -> Array:
-        """What is added to each right side. As in bimets, a past add-factor is no part of the error that AR carries."""
-        add_factors, periods = jnp.asarray(arrays.add_factors), len(arrays.held)
-        total = add_factors[self.lags : self.lags + periods] + arrays.disturbances
-        if not self.system.ar_terms:
-            return total
-        columns, lags, slots = np.array(self.system.ar_terms).T
-        past = add_factors[self.lags - lags + np.arange(periods)[:, None], columns]
-        return total.at[:, columns].add(-jnp.asarray(arrays.coefficients)[slots] * past)
 
     def _iterate(self, inputs: dict[str, Array], held: Array, tol: Array, guide: Guide | None) -> Outcome:
         (periods, n), size = held.shape, len(self.system.feedback)

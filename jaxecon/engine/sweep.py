@@ -51,8 +51,9 @@ class Sweep:
         model_length = len(assembler.instructions)
 
         ties = {(system.column[name], system.column[other]) for name in names for other in system.needs[name]}
-        every = np.array(sorted((row, column, 0) for row, column in ties | {(c, c) for c in feedback})).reshape(-1, 3)
-        every = every[np.lexsort(np.argsort(system.order)[every[:, 1::-1].T.astype(int)])].astype(int)
+        ties |= {(column, column) for column in feedback}
+        by_name = sorted(ties, key=lambda tie: (names[tie[0]], names[tie[1]]))  # not by the order of the equations
+        every = np.array([(row, column, 0) for row, column in by_name], dtype=int).reshape(-1, 3)
         entries = every[Pattern(every, system.order, feedback, lowering).loop]
         self.pattern = Pattern(entries, system.order, feedback, lowering)
         looping = sorted(set(entries[:, 0].tolist()), key=names.__getitem__)
@@ -82,4 +83,3 @@ class Sweep:
         self.prepare, self.iterate = lowering.tape(steady), lowering.tape(loop)
         self.probe = lowering.tape(sloped + save + jittered)
         self.finish = lowering.tape(needed_for(varying, variables))
-        self.counts = {"prepare": len(steady), "iterate": len(loop), "probe": len(sloped), "finish": len(varying)}

@@ -82,6 +82,11 @@ class Table:
         window[:, columns < 0] = np.nan
         return window
 
+    def unused(self, names: Sequence[str]) -> list[str]:
+        """The columns that `window` matches to none of these names."""
+        used = set(self._positions(names).tolist())
+        return [name for column, name in enumerate(self.names) if column not in used]
+
     def _positions(self, names: Sequence[str]) -> np.ndarray:
         """The column of each name, or -1."""
         columns = [self._columns.get(name, -1) for name in names]

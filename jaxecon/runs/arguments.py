@@ -1,0 +1,100 @@
+"""Makes loose arguments strict, in the same way for every verb."""
+
+import math
+import numbers
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.errors import DataError, ModelError, suggest
+from jaxecon.model.model import Model
+from jaxecon.series.periods import Calendar, PeriodLike, is_whole
+from jaxecon.series.table import Table
+
+Names: TypeAlias = str | Iterable[str]
+Span: TypeAlias = tuple[PeriodLike, PeriodLike]
+Exogenize: TypeAlias = Names | Mapping[str, bool | Span] | None
+
+TOL = 1e-9
+
+
+def names_of(argument: str, given: Any, known: Collection[str], kind: str) -> list[str]:
+    """One name or several, each of them known and none repeated. `kind` says what the known ones are."""
+    if not isinstance(given, str | Iterable):
+        raise DataError(f"{argument}= takes a name or a list of names, not {given!r:.60}.")
+    names, members = [given] if isinstance(given, str) else list(given), set(known)
+    seen = set()
+    for name in names:
+        if not isinstance(name, str) or name not in members:
+            raise ModelError(f"{argument}=: {name!s:.60} is not {kind}.{suggest(name, known)}")
+        if name in seen:
+            raise DataError(f"{argument}= names {name} twice.")
+        seen.add(name)
+    return names
+
+
+def endogenous_names(argument: str, given: Names | None, model: Model) -> list[str]:
+    """Some endogenous variables, or by default all."""
+    if given is None:
+        return list(model.endogenous)
+    names = names_of(argument, given, model.endogenous, "an endogenous variable")
+    if not names:
+        raise DataError(f"{argument}= names no variable.")
+    return names
+
+
+def whole_number(argument: str, value: Any, least: int) -> int:
+    if not is_whole(value) or value < least:
+        raise DataError(f"{argument}= must be a whole number, {least} or more, not {value!r:.60}.")
+    return int(value)
+
+
+def number_between(argument: str, value: Any, low: float, high: float = math.inf) -> float:
+    """A number strictly between two bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low < float(value) < high:
+        bounds = f"between {low:g} and {high:g}" if high < math.inf else f"above {low:g}"
+        raise DataError(f"{argument}= must be a number {bounds}, not {value!r:.60}.")
+    return float(value)
+
+
+def span_of_pair(argument: str, pair: Any, calendar: Calendar) -> tuple[int, int]:
+    """The first ordinal and the length of a (first, last) pair of periods."""
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise DataError(f"{argument} must be a pair (first period, last period), not {pair!r:.60}.")
+    return calendar.span(*pair)
+
+
+def add_factor_window(
+    add_factors: pd.DataFrame | None, model: Model, calendar: Calendar, first: int, count: int
+) -> np.ndarray:
+    """The add-factor of every equation in these periods; zero where none is given."""
+    if add_factors is None or (isinstance(add_factors, pd.DataFrame) and add_factors.empty):
+        return np.zeros((count, len(model.endogenous)))
+    table = Table.from_frame(add_factors, "add_factors", calendar)
+    for name in table.unused(model.endogenous):
+        if name in model.exogenous:
+            raise ModelError(f"add_factors: {name} is exogenous and has no equation. Change it in the data instead.")
+        raise ModelError(f"add_factors: {name} is not an endogenous variable.{suggest(name, model.endogenous)}")
+    window = table.window(model.endogenous, first, count)
+    if np.isinf(window).any():
+        row, column = np.argwhere(np.isinf(window))[0]
+        raise DataError(f"add_factors: {model.endogenous[column]} is infinite in {calendar.label(first + row)}.")
+    return np.where(np.isnan(window), 0.0, window)
+
+
+def held_window(exogenize: Exogenize, model: Model, calendar: Calendar, first: int, count: int) -> np.ndarray:
+    """For each period and equation, whether the variable takes its data."""
+    held = np.zeros((count, len(model.endogenous)), dtype=bool)
+    if exogenize is None:
+        return held
+    for name in names_of("exogenize", exogenize, model.endogenous, "an endogenous variable"):
+        when = exogenize[name] if isinstance(exogenize, Mapping) else True
+        column = held[:, model._system.column[name]]
+        if isinstance(when, bool | np.bool_):
+            column[:] = when
+        else:
+            start, length = span_of_pair(f"exogenize[{name!r}], unless it is True,", when, calendar)
+            column[max(start - first, 0) : max(start + length - first, 0)] = True
+    return held

@@ -1,0 +1,61 @@
+"""Keeps the programs of recent models, so that nothing is compiled twice, and picks the device that they run on."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from jaxecon.errors import DataError, ModelError, check_choice
+from jaxecon.model import limits
+from jaxecon.model.model import Model
+
+if TYPE_CHECKING:
+    from jaxecon.engine.program import Program
+
+SOLVERS = ("auto", "newton", "gauss-seidel")
+
+
+def find_devices(device: Any) -> list[Any]:
+    """The local JAX devices meant by None (JAX's default), "cpu", "gpu", "gpu:1" or a device itself."""
+    import jax
+
+    if isinstance(device, jax.Device):
+        return [device]
+    if device is None:
+        chosen = jax.config.jax_default_device
+        return jax.local_devices() if chosen is None else find_devices(chosen)
+    platform, _, number = str(device).partition(":")
+    try:
+        devices = jax.local_devices(backend=platform or "none")
+        return [devices[int(number)]] if number else devices
+    except (RuntimeError, ValueError, IndexError):
+        found = ", ".join(f"{each.platform}:{at}" for at, each in enumerate(jax.local_devices()))
+        raise DataError(
+            f"device={device!r} is not available; JAX finds {found}. For an NVIDIA GPU, install the extra 'cuda'."
+        ) from None
+
+
+@contextlib.contextmanager
+def computing_on(device: Any) -> Iterator[None]:
+    """Float64 on one device. Both settings hold for this thread alone, and end with the block."""
+    import jax
+
+    with jax.enable_x64(True), jax.default_device(device):
+        yield
+
+
+def program_for(model: Model, solver: str, dynamic: bool, device: Any) -> "Program":
+    lowering = os.environ.get("JAXECON_LOWERING") or ("narrow" if device.platform == "cpu" else "wide")
+    check_choice("JAXECON_LOWERING", lowering, ("narrow", "wide"))
+    return _program(model, solver, dynamic, lowering)
+
+
+@functools.lru_cache(maxsize=16)
+def _program(model: Model, solver: str, dynamic: bool, lowering: str) -> "Program":
+    from jaxecon.engine.lowering import LOWERINGS
+    from jaxecon.engine.program import Program
+
+    if len(model.feedback) > limits.FEEDBACK:
+        raise ModelError(f"the model has {len(model.feedback):,} feedback variables; the limit is {limits.FEEDBACK:,}.")
+    return Program(model._system, solver, dynamic, LOWERINGS[lowering])
