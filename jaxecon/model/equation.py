@@ -176,6 +176,9 @@ class Equation:
 def join_branches(parts: Sequence[Equation]) -> Equation:
     """The identities that define one variable, as one equation with all their branches."""
     first = parts[0]
+    # Each of these may read the one before it, so together they nest like brackets.
+    if sum(branch.condition is None for part in parts for branch in part.branches) > limits.NESTING:
+        raise first.error(f"the variable is defined more than {limits.NESTING} times without a condition")
     for part in parts[1:]:
         if part.behavioral or first.behavioral:
             raise defined_twice(first, part)

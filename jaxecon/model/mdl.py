@@ -180,7 +180,8 @@ def _items(statements: list[_Statement], by_line: bool) -> Iterator[list[Piece]]
 
 
 def _ar_order(statement: _Statement, source: str) -> int:
-    match = re.fullmatch(r"AUTO\(([1-9])\)", "".join(statement.words()).upper())
+    text = "".join(piece.text for piece in statement.pieces)
+    match = re.fullmatch(r"AUTO\(([1-9])\)", "".join(text.split()).upper())
     if not match:
         raise ModelError(f"{place(source, *statement.pieces[0][1:])}: ERROR> takes AUTO(1) to AUTO(9)")
     return int(match[1])

@@ -8,6 +8,8 @@ import heapq
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
+from jaxecon.model import limits
+
 
 @dataclass(frozen=True)
 class Block:
@@ -90,6 +92,10 @@ def _feedback_set(needs: Mapping[str, set[str]]) -> set[str]:
     chosen: set[str] = set()
     guessed: list[str] = []
     queue = sorted(needs)
+    busiest: list[tuple[int, str]] = []  # a heap, in which an entry goes stale when its variable's links change
+
+    def rank(name: str) -> tuple[int, str]:
+        return -len(inputs[name]) * len(users[name]), name
 
     def remove(name: str, bridge: bool) -> None:
         before, after = inputs.pop(name) - {name}, users.pop(name) - {name}
@@ -104,10 +110,11 @@ def _feedback_set(needs: Mapping[str, set[str]]) -> set[str]:
 
     while inputs:
         if not queue:
-            name = max(inputs, key=lambda name: len(inputs[name]) * len(users[name]))
-            guessed.append(name)
-            chosen.add(name)
-            remove(name, bridge=False)
+            _, name = entry = heapq.heappop(busiest)
+            if name in inputs and entry == rank(name):
+                guessed.append(name)
+                chosen.add(name)
+                remove(name, bridge=False)
         elif (name := heapq.heappop(queue)) not in inputs:
             continue
         elif name in inputs[name]:
@@ -115,6 +122,10 @@ def _feedback_set(needs: Mapping[str, set[str]]) -> set[str]:
             remove(name, bridge=False)
         elif len(inputs[name]) <= 1 or len(users[name]) <= 1:
             remove(name, bridge=True)
+        else:
+            heapq.heappush(busiest, rank(name))
+    if len(chosen) > 2 * limits.FEEDBACK:  # too many to solve, so spare the user a search that takes quadratic time
+        return chosen
     for name in reversed(guessed):  # later choices may have made a guess needless
         if not _on_loop(needs, name, chosen):
             chosen.remove(name)

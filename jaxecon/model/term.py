@@ -9,7 +9,7 @@ from typing import Any, NoReturn, SupportsFloat, TypeAlias
 from jaxecon.errors import ModelError
 from jaxecon.model.expression import Expr
 
-Operand: TypeAlias = "Term | SupportsFloat"
+Operand: TypeAlias = SupportsFloat  # a number, or a Term, whose __float__ is there to explain its refusal
 
 
 class Term:
