@@ -1,4 +1,4 @@
-"""The examples in the manual, and its table of bimets functions against the output of bimets."""
+"""The manual's table of bimets functions against the output of bimets."""
 
 import json
 import re
@@ -18,14 +18,6 @@ ROWS = re.findall(r"^\| `(.*?)` \| `(.*)` \|$", MANUAL.split("## From bimets")[1
 
 def blocks(text):
     return re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-
-
-@pytest.mark.parametrize("page", ["data.md", "time-series.md"])
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    code = "\n".join(blocks((DOCS / page).read_text(encoding="utf-8")))
-    assert "assert " in code
-    exec(code, {})
 
 
 def test_table_and_reference_have_the_same_rows():

@@ -1,0 +1,42 @@
+# PYTHON makes the environment: any CPython from 3.11 on, as in `make test PYTHON=python3.12`.
+PYTHON ?= python3
+VENV ?= .venv
+WORKERS ?= 2
+RUN := $(VENV)/bin/python
+
+.PHONY: test lint demo benchmark FORCE
+
+test: $(VENV)/dev.stamp
+	$(RUN) -m pytest -n $(WORKERS)
+
+lint: $(VENV)/dev.stamp
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+
+demo: $(VENV)/package.stamp
+	$(RUN) scripts/demo.py
+
+benchmark: $(VENV)/package.stamp
+	$(RUN) scripts/benchmark.py
+
+# The environment is made afresh if it is absent, or if PYTHON is given and is not the interpreter that it was made with.
+IDENTIFY := -c 'import sys; print(sys.base_prefix, sys.version)'
+ifneq ($(origin PYTHON),file)
+ifneq ($(shell $(PYTHON) $(IDENTIFY)),$(shell $(RUN) $(IDENTIFY) 2>/dev/null))
+$(VENV)/venv.stamp: FORCE
+endif
+endif
+
+$(VENV)/venv.stamp:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxecon needs Python 3.11 or newer: set PYTHON")'
+	$(PYTHON) -m venv $(if $(wildcard $(VENV)/pyvenv.cfg),--clear) $(VENV)
+	@touch $@
+
+$(VENV)/package.stamp: $(VENV)/venv.stamp pyproject.toml
+	$(RUN) -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/dev.stamp: $(VENV)/venv.stamp pyproject.toml
+	$(RUN) -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ $(VENV)/package.stamp
