@@ -46,7 +46,9 @@ class Residuals:
         periods = len(paths)
         parts = {name: array.T.astype(float) for name, array in inputs.items()}
         if "coefficients" in parts:
-            parts["coefficients"] = jnp.broadcast_to(parts["coefficients"][:, None], (len(parts["coefficients"]), periods))
+            parts["coefficients"] = jnp.broadcast_to(
+                parts["coefficients"][:, None], (len(parts["coefficients"]), periods)
+            )
         if "endogenous" in parts:
             data = parts["endogenous"]
             parts["solved"] = jnp.concatenate([data[:, : self._lags], paths.T, data[:, self._lags + periods :]], axis=1)
@@ -58,7 +60,9 @@ class Residuals:
         partials = self.function.partials(moving)
         if moving not in self._patterns:
             slots = [slot for slot, place in enumerate(partials.places) if place.part == "solved"]
-            entries = [(partials.roots[s], partials.places[s].row, partials.places[s].start - self._lags) for s in slots]
+            entries = [
+                (partials.roots[s], partials.places[s].row, partials.places[s].start - self._lags) for s in slots
+            ]
             pattern = Pattern(np.array(entries), system.order, system.feedback, self.function.lowering)
             self._patterns[moving] = np.array(slots), pattern
         return Linearisation(partials, *self._patterns[moving], parts, self._lags)

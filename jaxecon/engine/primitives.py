@@ -24,7 +24,9 @@ def _define(name: str, function: Callable[..., Any], shapes: Callable[..., Any],
     primitive.multiple_results = several
 
     def batch(args: Sequence[Array], axes: Sequence[int | None], **params: Any) -> Any:
-        moved = [a[..., None] if axis is None else jnp.moveaxis(a, axis, -1) for a, axis in zip(args, axes, strict=True)]
+        moved = [
+            a[..., None] if axis is None else jnp.moveaxis(a, axis, -1) for a, axis in zip(args, axes, strict=True)
+        ]
         out = primitive.bind(*moved, **params)
         return out, [array.ndim - 1 for array in out] if several else out.ndim - 1
 

@@ -51,6 +51,20 @@ class Program:
     def _residuals(self) -> Residuals:
         return Residuals(self.system, self.dynamic, self.lags, self.lowering)
 
+    @functools.cached_property
+    def lanes(self) -> int | None:
+        """How many runs to solve at a time, or None for all: more of a small model fit the same cache."""
+        if self.lowering.lanes is None or self.stacked:
+            return self.lowering.lanes
+        return self.lowering.lanes * (8 if self._sweep.size < 200 else 4 if self._sweep.size < 800 else 1)
+
+    @property
+    def bytes_per_lane(self) -> tuple[int, int]:
+        """A generous estimate of the memory of one run: a fixed part, and a part for each period."""
+        n, size = len(self.system.endogenous), len(self.system.feedback)
+        fixed = 4 * self._sweep.size + 2 * self.lags * n + size * (3 * n + 8 * size + 40)
+        return 8 * fixed, 8 * (8 * n + 2 * len(self.system.exogenous) + size * size)
+
     def compiled(self, function: Callable[..., Any], *static: Hashable) -> Callable[..., Any]:
         """`function(self, *static, ...)` under `jit`, kept for as long as this program is."""
         key = (function, static)
@@ -91,7 +105,7 @@ class Program:
         if not self.stacked:
             scan = functools.partial(solve_periods, self.system, self._sweep, self.solver, self.dynamic, self.lags)
             results += [(periods, size), (periods, size, size), (periods, size)]
-            paths, status, *found = lanewise(scan, [*args, *(guide or ())], results, self.lowering.lanes)
+            paths, status, *found = lanewise(scan, [*args, *(guide or ())], results, self.lanes)
             return Outcome(paths, status, Guide(*found))
 
         def each_alone(*arrays: Array) -> list[Array]:

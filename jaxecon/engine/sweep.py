@@ -60,7 +60,9 @@ class Sweep:
         wanted = {Leaf("series", names[column]) for column in looping}
         sides = [system.residual(column) if column in closing else system.values[column] for column in looping]
         found = dict(zip(looping, gradients(graph, sides, wanted.__contains__), strict=True))
-        slopes = [found[row].get(graph.leaf("series", names[column]), graph.zero) for row, column, _ in entries.tolist()]
+        slopes = [
+            found[row].get(graph.leaf("series", names[column]), graph.zero) for row, column, _ in entries.tolist()
+        ]
         self.slopes = assembler.reserve(len(slopes))
         assembler.assign(slopes, self.slopes)
         self.size = assembler.size

@@ -109,7 +109,9 @@ class Run:
         if (unknown := np.isnan(arrays.coefficients)).any():
             names = dict.fromkeys(system.parameters[slot][0] for slot in np.flatnonzero(unknown))
             if needed := [name for name in names if not arrays.held[:, system.column[name]].all()]:
-                raise ModelError(f"the coefficients of {listing(needed)} are not estimated: pass the result of estimate.")
+                raise ModelError(
+                    f"the coefficients of {listing(needed)} are not estimated: pass the result of estimate."
+                )
             return self.with_arrays(coefficients=np.where(unknown, 0.0, arrays.coefficients)).complete()
         gaps = ~np.isfinite(np.concatenate([arrays.endogenous, arrays.exogenous], axis=1))
         if not gaps.any():
@@ -139,7 +141,10 @@ class Run:
         def read(leaf: Leaf) -> Any:
             if leaf.kind == "coefficient":
                 return np.float64(arrays.coefficients[system.slot[leaf.name]])
-            column, rows = system.column[leaf.name], slice(self.inside.start + leaf.shift, self.inside.stop + leaf.shift)
+            column, rows = (
+                system.column[leaf.name],
+                slice(self.inside.start + leaf.shift, self.inside.stop + leaf.shift),
+            )
             if leaf.kind == "intercept":
                 return added[:, column]
             if column >= n:

@@ -1,0 +1,1 @@
+"""Estimators, their diagnostics, and the `Fit` that holds what they found."""

@@ -1,0 +1,82 @@
+"""Chow's test of predictive failure."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.display import Result, Summary, figure, span_of
+from jaxecon.errors import DataError, EstimationError
+from jaxecon.estimation.estimator import Estimator
+from jaxecon.estimation.fit import Fit, as_fit, check_calendar
+from jaxecon.estimation.group import SINGLE
+from jaxecon.estimation.regression import Regression
+from jaxecon.runs.arguments import names_of
+from jaxecon.runs.history import data_table
+from jaxecon.series.periods import PeriodLike
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChowTest(Result):
+    """The textbook F with its degrees of freedom, bimets' form of it, and the forecast errors period by period."""
+
+    equation: str
+    statistic: float
+    df: tuple[int, int]
+    p_value: float
+    bimets_statistic: float
+    bimets_p_value: float
+    predictions: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.predictions.reset_index()
+
+    def _view(self) -> Summary:
+        text = (
+            f"F{self.df} = {figure(self.statistic)}, p = {self.p_value:.4g}\n"
+            f"In bimets' form: F{self.df[0], sum(self.df)} = {figure(self.bimets_statistic)}, p = {self.bimets_p_value:.4g}"
+        )
+        title = f"Chow test of {self.equation} on {span_of(self.predictions.index)}"
+        return Summary(title, [("", text), ("Predictive power", self.predictions)])
+
+
+def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | None = None) -> ChowTest:
+    """Whether an equation still holds from the end of its sample to `end`, by default as far as the data allow."""
+    from scipy.special import fdtrc
+
+    fit, table = as_fit(fit), data_table(data, end)
+    check_calendar(fit, calendar := table.calendar)
+    group, base = fit._estimates[names_of("equation", [equation], fit._owners, "an estimated equation")[0]]
+    if (recipe := group.recipe) is None or recipe.method not in SINGLE or len(group.estimates) > 1:
+        raise EstimationError(f"the Chow test needs {equation} estimated by itself, by ols, 2sls or liml.")
+    probe, after = Estimator(fit.model, [recipe]), base.first + len(base.residuals)
+    history, form = probe.history(table), probe.form(equation)
+    sample = Regression(form, history, base.first, len(base.residuals)).innovations(base.values)[0]
+    if not np.allclose(sample, base.residuals, rtol=1e-6, atol=1e-6 * abs(base.residuals).max()):
+        raise DataError(f"these data are not those on which {equation} was estimated. Estimate it again first.")
+    usable = np.append(form.available(history)[after - history.first :], False)
+    count = int(usable.argmin()) if end is None else calendar.ordinal(end) - after + 1
+    if count < 1:
+        raise DataError(
+            f"the Chow test of {equation} needs periods after its sample, which ends in {calendar.label(after - 1)}."
+        )
+    longer = replace(recipe, samples={equation: (base.first, len(base.residuals) + count)})
+    refit = Estimator(fit.model, [longer]).run(history, fit._coefficients, diagnose=False)[0].estimates[0]
+    growth = (refit.residuals @ refit.residuals / (base.residuals @ base.residuals) - 1) / count
+
+    later = Regression(form, history, after, count)
+    errors, x = later.innovations(base.values)
+    actual = later.evaluate([form.left], base.values)[later.ar :, 0]
+    rows = [at for at, (name, _) in enumerate(fit._labels) if name == equation]
+    spread = np.sqrt(np.square(group.scaled(base)).sum() + ((x @ fit._cov[np.ix_(rows, rows)]) * x).sum(axis=1))
+    columns = {"actual": actual, "predicted": actual - errors, "error": errors, "std_error": spread}
+    return ChowTest(
+        *(
+            equation,
+            float(growth * base.dof),
+            (count, base.dof),
+            float(fdtrc(count, base.dof, max(growth * base.dof, 0))),
+        ),
+        *(float(growth * refit.dof), float(fdtrc(count, refit.dof, max(growth * refit.dof, 0)))),
+        pd.DataFrame(columns | {"t_value": errors / spread}, calendar.index(after, count)),
+    )

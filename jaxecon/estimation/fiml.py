@@ -1,0 +1,154 @@
+"""Full-information maximum likelihood, for linear and nonlinear models."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxecon.errors import EstimationError, SolveError, listing
+from jaxecon.estimation.joint import Stack, StaticSolution
+from jaxecon.estimation.least_squares import invert
+from jaxecon.estimation.single import Solution
+from jaxecon.model.derivative import gradients
+from jaxecon.model.graph import Leaf
+from jaxecon.model.model import Model
+from jaxecon.runs.programs import computing_on, find_devices
+
+
+class Likelihood:
+    """The concentrated log-likelihood of some equations' disturbances, with the Jacobian of the whole model."""
+
+    def __init__(self, model: Model, names: tuple[str, ...]) -> None:
+        import jax
+
+        self._system = system = model._system
+        self._errors = [system.gaps[system.column[name]] for name in names]
+        parts = [block.equations for block in model.blocks if block.simultaneous]
+        parts += [(name,) for block in model.blocks if not block.simultaneous for name in block.equations]
+        self._blocks = []  # the Jacobian is block triangular, and blocks without these equations are constants
+        for part in (part for part in parts if not set(part).isdisjoint(names)):
+            place = {Leaf("series", name): at for at, name in enumerate(part)}
+            columns = [system.column[name] for name in part]
+            roots = [
+                system.gaps[c] if system.endogenous[c] in model.behavioral else system.residual(c) for c in columns
+            ]
+            found = gradients(system.graph, roots, place.__contains__)
+            entries = [
+                (r, place[system.graph.nodes[leaf].value], n) for r, row in enumerate(found) for leaf, n in row.items()
+            ]
+            self._blocks.append((len(part), np.array(entries, dtype=int).reshape(-1, 3).T))
+        nodes = [*self._errors, *(node for _, entries in self._blocks for node in entries[2].tolist())]
+        leaves = system.graph.leaves(nodes)
+        self.series = [Leaf("series", leaf.name, leaf.shift) for leaf in leaves if leaf.kind in ("series", "data")]
+        self.coefficients = [leaf.name for leaf in leaves if leaf.kind == "coefficient"]
+        self.derivatives = jax.jit(self._derivatives)
+
+    def _by_period(self, coefficients: Any, data: Any) -> Any:
+        import jax.numpy as jnp
+
+        graph, periods, row = self._system.graph, data.shape[1], {leaf: at for at, leaf in enumerate(self.series)}
+
+        def read(leaf: Leaf) -> Any:
+            if leaf.kind == "coefficient":
+                return coefficients[self._system.slot[leaf.name]]
+            return 0.0 if leaf.kind == "intercept" else data[row[leaf._replace(kind="series")]]
+
+        errors = graph.evaluate(self._errors, read, (periods,), jnp)
+        sigma = errors.T @ errors / periods
+        total = -0.5 * (
+            jnp.linalg.slogdet(2 * math.pi * sigma)[1] + (errors.T * jnp.linalg.solve(sigma, errors.T)).sum(0)
+        )
+        for size, (rows, columns, nodes) in self._blocks:
+            slopes = graph.evaluate(nodes.tolist(), read, (periods,), jnp)
+            total += jnp.linalg.slogdet(jnp.zeros((periods, size, size)).at[:, rows, columns].set(slopes))[1]
+        return total
+
+    def _derivatives(self, free: Any, origin: Any, directions: Any, data: Any) -> tuple[Any, Any, Any]:
+        """The log-likelihood at `origin + directions @ free`, the scores of each period, and the Hessian."""
+        import jax
+
+        def terms(free: Any) -> tuple[Any, Any]:
+            values = self._by_period(origin + directions @ free, data)
+            return values, values.sum()
+
+        def gradient(free: Any) -> tuple[Any, Any]:
+            scores, value = jax.jacfwd(terms, has_aux=True)(free)
+            return scores.sum(axis=0), (value, scores)
+
+        hessian, (value, scores) = jax.jacfwd(gradient, has_aux=True)(free)
+        return value, scores, hessian
+
+
+likelihood_of = functools.lru_cache(maxsize=8)(Likelihood)
+
+
+def solve_fiml(
+    model: Model, stack: Stack, values: np.ndarray, whole: Callable[[np.ndarray], np.ndarray], static: StaticSolution
+) -> Solution:
+    """Newton's method in a trust region, from `values`. `whole` adds the coefficients of the other equations."""
+    from scipy.optimize import minimize
+
+    likelihood, regression, space = likelihood_of(model, tuple(stack.names)), stack.regressions[0], stack.space
+    history, first, count = regression.history, regression.first, regression.count
+    history.require(likelihood.series, first, count, "fiml")
+    data = np.array([history.series(leaf.name, first + leaf.shift, count) for leaf in likelihood.series])
+    # The search runs in units of about one standard error, so that it does not depend on those of the data.
+    root = invert(stack.by_period(stack.regular_sigma(values)).apply(stack.at(values)[:, 1:]), space).root
+    origin, directions = whole(values), np.zeros((len(model._system.parameters), len(root)))
+    directions[[model._system.slot[label] for label in space.labels]] = space.basis @ root
+
+    @functools.lru_cache(maxsize=2)
+    def at(point: bytes) -> tuple[float, np.ndarray, np.ndarray]:
+        with computing_on(find_devices("cpu")[0]):
+            value, scores, hessian = map(
+                np.asarray, likelihood.derivatives(np.frombuffer(point), origin, directions, data)
+            )
+        if not (np.isfinite(value) and np.isfinite(hessian).all()):
+            return np.inf, np.zeros_like(scores), np.eye(len(root))
+        return -float(value), -scores, -hessian
+
+    free, steps = np.zeros(len(root)), 0
+    if not np.isfinite(at(free.tobytes())[0]):
+        raise EstimationError(
+            f"fiml: the model has no value, or is singular, at the first estimates of {listing(stack.names)}."
+        )
+    if len(free):
+        found = minimize(
+            lambda x: (at(x.tobytes())[0], at(x.tobytes())[1].sum(axis=0)),
+            free,
+            jac=True,
+            hess=lambda x: at(x.tobytes())[2],
+            method="trust-exact",
+            options={"gtol": 1e-7, "maxiter": 500},
+        )
+        free, steps = found.x, found.nit
+    for _ in range(2):  # the gradient sees further than the value
+        value, scores, hessian = at(free.tobytes())
+        sizes, vectors = np.linalg.eigh(hessian)
+        step = -np.linalg.lstsq(hessian, scores.sum(axis=0))[0]
+        if len(free) and not (sizes[0] > 1e-10 * sizes[-1] and step @ hessian @ step < 1e-8 and np.isfinite(value)):
+            flat = abs(space.basis @ root @ vectors[:, 0]) / np.maximum(
+                np.linalg.norm(space.basis @ root, axis=1), 1e-300
+            )
+            names = listing(
+                ".".join(label) for label, part in zip(space.labels, flat, strict=True) if part > flat.max() / 2
+            )
+            raise EstimationError(
+                f"fiml did not converge in {steps} steps: the likelihood has no maximum nearby in the direction of"
+                f" {names}. Check that they are identified, or give other values in start=."
+            )
+        free = free + step
+    values, cov = values + space.basis @ root @ free, root @ np.linalg.inv(hessian) @ root.T
+    if stack.recipe.dof_correction:
+        cov *= stack.rows[-1] / sum(stack.dofs)
+    # FIML is instrumental variables at the solution (Hausman, 1975), which gives its covariance with other equations.
+    try:
+        regressors = stack.at(values, static(values))[:, 1:]
+    except SolveError:
+        regressors = stack.at(values)[:, 1:]
+    weighting = stack.by_period(stack.regular_sigma(values))
+    solution = stack.solution(values, weighting, invert(weighting.apply(regressors), space), cov)
+    errors = -space.basis @ root @ np.linalg.solve(hessian, scores.T)
+    return solution._replace(iterations=steps, log_likelihood=-value, scores=errors)

@@ -1,0 +1,243 @@
+"""The estimated model."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.display import Result, Summary
+from jaxecon.errors import DataError, ModelError, listing
+from jaxecon.estimation import storage, summary
+from jaxecon.estimation.covariance import aligned, coefficient_covariance, factor, gram
+from jaxecon.estimation.given import given_group
+from jaxecon.estimation.group import Estimate, Group
+from jaxecon.model.model import Model
+from jaxecon.runs.arguments import Names, names_of
+from jaxecon.series.periods import Calendar
+from jaxecon.series.text import PathLike
+
+
+class Fit(Result):
+    """A model with coefficients. It comes from `estimate`, `load_fit` or `Fit.from_estimates`, and never changes."""
+
+    def __init__(
+        self,
+        model: Model,
+        calendar: Calendar | None = None,
+        groups: Sequence[Group] = (),
+        owners: Mapping[str, int] | None = None,
+        covariance: str = "classical",
+        lags: int | None = None,
+    ) -> None:
+        # A group stays whole while any of its equations is in use, because their covariance rests on all its residuals.
+        owners = owners or {}
+        used = {number: at for at, number in enumerate(sorted(set(owners.values())))}
+        self._model, self._calendar, self._covariance, self._lags = model, calendar, covariance, lags
+        self._groups = [groups[number] for number in used]
+        self._owners = {name: used[owners[name]] for name in model.behavioral if name in owners}
+
+    @classmethod
+    def from_estimates(
+        cls,
+        model: Model,
+        params: pd.Series | Mapping[Any, Any],
+        cov: pd.DataFrame | None = None,
+        residuals: pd.DataFrame | None = None,
+        sigma: pd.DataFrame | None = None,
+    ) -> "Fit":
+        """A fit from figures estimated elsewhere, labelled as the attributes of the same names are.
+
+        `params` may also be `{"cn": {"a1": 16.2, ...}, ...}`. `sigma` defaults to the mean products of the residuals.
+        """
+        calendar, group = given_group(as_fit(model).model, params, cov, residuals, sigma)
+        return cls(model, calendar, [group], {estimate.name: 0 for estimate in group.estimates})
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    def with_model(self, model: Model) -> "Fit":
+        """These estimates in an edited model. An equation that has changed is left to be estimated again."""
+        old, new = self._model.equations, as_fit(model).model.equations
+        owners = {name: number for name, number in self._owners.items() if new.get(name) == old[name]}
+        return Fit(model, self._calendar, self._groups, owners, self._covariance, self._lags)
+
+    @cached_property
+    def _estimates(self) -> dict[str, tuple[Group, Estimate]]:
+        found = {(at, e.name): (group, e) for at, group in enumerate(self._groups) for e in group.estimates}
+        return {name: found[number, name] for name, number in self._owners.items()}
+
+    @cached_property
+    def _labels(self) -> list[tuple[str, str]]:
+        return [label for label in self._model._system.parameters if label[0] in self._owners]
+
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        return np.array([self._model._system.slot[label] for label in self._labels], dtype=int)
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        """Every coefficient of the model, in the engine's order; NaN where not estimated."""
+        values = np.full(len(self._model._system.parameters), np.nan)
+        values[self._slots] = [value for _, estimate in self._estimates.values() for value in estimate.values]
+        values.flags.writeable = False
+        return values
+
+    @cached_property
+    def _cov(self) -> np.ndarray:
+        if not self._groups:
+            return np.zeros((0, 0))
+        places = [(at, label) for at, group in enumerate(self._groups) for label in group.labels]
+        row = {place: at for at, place in enumerate(places)}
+        rows = [row[self._owners[label[0]], label] for label in self._labels]
+        return coefficient_covariance(self._groups, self._covariance, self._lags)[np.ix_(rows, rows)]
+
+    @cached_property
+    def _no_cov(self) -> str | None:
+        """Why nothing computed from the coefficients has a standard error, if that is so."""
+        if not self._groups:
+            return "the model has no estimated coefficients"
+        unknown = [name for name, (group, _) in self._estimates.items() if group.recipe is None and group.cov is None]
+        return f"the coefficients of {listing(unknown)} were given without a covariance" if unknown else None
+
+    @cached_property
+    def _cov_factor(self) -> np.ndarray:
+        """Independent directions, one standard deviation long, in which all the model's coefficients are uncertain."""
+        lower = factor(self._cov)
+        directions = np.zeros((len(self._coefficients), len(lower)))
+        directions[self._slots] = lower
+        return directions[:, directions.any(axis=0)]
+
+    @cached_property
+    def _sigma(self) -> np.ndarray:
+        """The covariance of the disturbances of the estimated equations; NaN for those given without one."""
+        members = list(self._estimates.values())
+        if not members:
+            return np.zeros((0, 0))
+        sigma = gram([estimate.first for _, estimate in members], [group.scaled(e) for group, e in members])
+        for group in (group for group in self._groups if group.recipe is None):
+            inside = np.array([owner is group for owner, _ in members])
+            rows = [group.estimates.index(estimate) for owner, estimate in members if owner is group]
+            if group.sigma is not None:
+                sigma[inside], sigma[:, inside] = 0.0, 0.0
+                sigma[np.ix_(inside, inside)] = group.sigma[np.ix_(rows, rows)]
+            elif not any(len(estimate.residuals) for estimate in group.estimates):
+                sigma[np.ix_(inside, inside)] = np.nan
+        return sigma
+
+    def _series(self, values: np.ndarray, name: str) -> pd.Series:
+        index = pd.MultiIndex.from_tuples(self._labels, names=["equation", "coefficient"])
+        return pd.Series(np.array(values), index, name=name)
+
+    @property
+    def params(self) -> pd.Series:
+        return self._series(self._coefficients[self._slots], "estimate")
+
+    @property
+    def std_errors(self) -> pd.Series:
+        return self._series(np.sqrt(np.maximum(np.diag(self._cov), 0)), "std_error")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of all coefficients, across equations."""
+        index = self.params.index
+        return pd.DataFrame(self._cov.copy(), index, index)
+
+    @property
+    def sigma(self) -> pd.DataFrame:
+        """The covariance of the disturbances."""
+        return pd.DataFrame(self._sigma.copy(), list(self._estimates), list(self._estimates))
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Left minus right side, net of AR terms; NaN outside an equation's sample."""
+        members = [estimate for _, estimate in self._estimates.values()]
+        firsts = [estimate.first for estimate in members if len(estimate.residuals)]
+        if self._calendar is None or not firsts:
+            return pd.DataFrame(columns=list(self._estimates), dtype=float)
+        values = np.array(aligned([e.first for e in members], [e.residuals for e in members], np.nan)).T
+        return pd.DataFrame(values, self._calendar.index(min(firsts), len(values)), list(self._estimates))
+
+    @property
+    def t_values(self) -> pd.Series:
+        """NaN for a coefficient that restrictions pin."""
+        errors = self.std_errors
+        return (self.params / errors.where(errors > 0)).rename("t_value")
+
+    @property
+    def p_values(self) -> pd.Series:
+        """Two-sided: from Student's t where the variance divides by the degrees of freedom, and else from the normal."""
+        from scipy.special import ndtr, stdtr
+
+        size, members = abs(self.t_values.to_numpy()), [self._estimates[name] for name, _ in self._labels]
+        student = [group.recipe is not None and group.recipe.dof_correction for group, _ in members]
+        tail = np.where(student, stdtr([estimate.dof for _, estimate in members], -size), ndtr(-size))
+        return self._series(2 * tail, "p_value")
+
+    @property
+    def statistics(self) -> pd.DataFrame:
+        """A row for each equation: its method and sample, its fit, and the tests that apply to it."""
+        return summary.statistics_table(self._estimates, self._calendar)
+
+    @property
+    def first_stage(self) -> pd.DataFrame:
+        """For each instrumented regressor, the F-test of the excluded instruments."""
+        return summary.first_stage_table(self._estimates)
+
+    @property
+    def distributed_lags(self) -> pd.DataFrame:
+        """The weights of each Almon lag, and their sum."""
+        return summary.lag_table(self._model, self.params, self._cov)
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """That of the system, if FIML estimated all its equations."""
+        return self._groups[0].log_likelihood if len(self._groups) == 1 else None
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.concat([self.params, self.std_errors, self.t_values, self.p_values], axis=1).reset_index()
+
+    def summary(self, equations: Names | None = None) -> Summary:
+        """The coefficients and diagnostics of each equation, for a terminal or a notebook."""
+        names = self._owners if equations is None else names_of("equations", equations, self._owners, "estimated")
+        tables = self.to_frame(), self.statistics, self.distributed_lags, self.first_stage
+        sections = summary.sections(self._model, {name: self._estimates[name][0] for name in names}, *tables)
+        return Summary(self._title(), sections)
+
+    def _title(self) -> str:
+        kind = {"classical": "", "robust": ", heteroskedasticity-robust standard errors"}
+        errors = kind.get(self._covariance, f", Newey-West standard errors with {self._lags} lags")
+        likelihood = "" if self.log_likelihood is None else f", log-likelihood {self.log_likelihood:.7g}"
+        count = len(self._owners)
+        return f"Estimates of {count} equation{'s' * (count != 1)}{errors}{likelihood}"
+
+    def _view(self) -> Summary:
+        return Summary(self._title(), [("", self.to_frame().set_index(["equation", "coefficient"]))], whole=False)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit and its model to one JSON file, which `load_fit` reads."""
+        parts = self._model, self._calendar, self._groups, self._owners, self._covariance, self._lags
+        storage.write(path, storage.Saved(*parts))
+
+
+def load_fit(path: PathLike) -> Fit:
+    """A fit that `Fit.save` wrote. Loading runs no code from the file."""
+    return Fit(*storage.read(path))
+
+
+def as_fit(subject: Fit | Model) -> Fit:
+    """The first argument of a verb: a fit, or a model as one with nothing estimated."""
+    if isinstance(subject, Fit):
+        return subject
+    if not isinstance(subject, Model):
+        hint = " Read a file with read_model, or text with parse_model." if isinstance(subject, str) else ""
+        raise ModelError(f"expected a Model or a Fit, not {type(subject).__name__}.{hint}")
+    return Fit(subject)
+
+
+def check_calendar(fit: Fit, calendar: Calendar) -> None:
+    """Coefficients belong to one frequency."""
+    if fit._calendar is not None and fit._calendar.per_year != calendar.per_year:
+        raise DataError(f"the fit was estimated on {fit._calendar.name} data, and these data are {calendar.name}.")

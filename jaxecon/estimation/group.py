@@ -1,0 +1,74 @@
+"""What one run of an estimator was asked, and what it found. These are the records that a saved fit holds."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+METHODS = ("ols", "2sls", "liml", "sur", "3sls", "fiml", "live", "five")
+ITERABLE = ("sur", "3sls", "live", "five")
+INSTRUMENTED = ("2sls", "liml", "3sls")
+SINGLE = ("ols", "2sls", "liml")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to estimate some equations together. `samples` gives the first ordinal and the length of each one's."""
+
+    method: str
+    samples: dict[str, tuple[int, int]]
+    instruments: dict[str, list[str]] = field(default_factory=dict)  # where they replace the model's own
+    components: int | None = None
+    restrictions: list[str] = field(default_factory=list)
+    start: dict[str, dict[str, float]] = field(default_factory=dict)
+    iterate: bool = False
+    dof_correction: bool = False
+    center_residuals: bool = False
+    ar_tol: float = 0.005
+    ar_iterations: int = 20
+    ar_covariance: str = "conditional"
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One equation of a group.
+
+    To first order, the error of all the group's coefficients is the sum over its equations of `influence` times
+    the disturbances. `scores` is that product period by period, at the residuals.
+    """
+
+    name: str
+    parameters: tuple[str, ...]
+    values: np.ndarray
+    first: int
+    residuals: np.ndarray
+    dof: int
+    influence: np.ndarray
+    scores: np.ndarray
+    statistics: dict[str, float] = field(default_factory=dict)
+    first_stage: dict[str, tuple[float, int, int]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Equations estimated together. Those estimated elsewhere have no recipe, and may come with `cov` and `sigma`."""
+
+    recipe: Recipe | None
+    estimates: tuple[Estimate, ...]
+    iterations: int = 0
+    log_likelihood: float | None = None
+    cov: np.ndarray | None = None
+    sigma: np.ndarray | None = None
+
+    @property
+    def labels(self) -> list[tuple[str, str]]:
+        return [(estimate.name, name) for estimate in self.estimates for name in estimate.parameters]
+
+    def scaled(self, estimate: Estimate) -> np.ndarray:
+        return scaled_residuals(estimate.residuals, estimate.dof, self.recipe)
+
+
+def scaled_residuals(residuals: np.ndarray, dof: int, recipe: Recipe | None) -> np.ndarray:
+    """Residuals whose sum of squares is the estimate of their variance."""
+    if recipe is not None and recipe.center_residuals:
+        residuals = residuals - residuals.mean()
+    return residuals / np.sqrt(dof if recipe is None or recipe.dof_correction else len(residuals))

@@ -1,0 +1,107 @@
+"""The instrumental variables of an equation: those that the user lists, or all that is predetermined."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jaxecon.errors import DataError, EstimationError, listing, warn
+from jaxecon.estimation.least_squares import orthonormal
+from jaxecon.estimation.regression import Form, Regression
+from jaxecon.model.graph import Graph, Leaf
+from jaxecon.model.model import Model
+from jaxecon.runs.domain import describe_fault, first_fault, spell
+
+Column = tuple[int, int]
+"""A node, and how many periods back it is read."""
+
+
+def _predetermined(model: Model, leaf: Leaf) -> bool:
+    return leaf.kind == "series" and (leaf.shift < 0 or leaf.name not in model.equations)
+
+
+def own_predetermined(model: Model, form: Form) -> list[Column]:
+    """The regressors that are predetermined as they stand, and what AR terms bring in."""
+    graph, found = form.graph, []
+    for lag in range(form.equation.ar + 1):
+        for node in (*form.regressors, *[form.left] * bool(lag)):
+            leaves = [leaf._replace(shift=leaf.shift - lag) for leaf in graph.leaves([node])]
+            if all(_predetermined(model, leaf) for leaf in leaves):
+                found.append((node, lag))
+    return found
+
+
+def all_predetermined(model: Model, graph: Graph, forms: Mapping[str, Form]) -> list[Column]:
+    """The constant, each predetermined regressor, and each predetermined series that enters in another way."""
+    found = [(graph.one, 0)]
+    for name, reads in zip(model.endogenous, model._system.reads, strict=True):
+        if name in forms:
+            form = forms[name]
+            found += (whole := own_predetermined(model, form))
+            others = [node for node in (form.left, *form.regressors) if (node, 0) not in whole]
+            inside = set(graph.leaves(form.regressors))
+            reads = graph.leaves(others) + [leaf for leaf in form.leaves if leaf not in inside]
+        found += [(graph.leaf(*leaf), 0) for leaf in reads if _predetermined(model, leaf)]
+    return list(dict.fromkeys(found))
+
+
+def _values(regression: Regression, columns: Sequence[Column]) -> np.ndarray:
+    history, first, count = regression.history, regression.first - regression.ar, regression.count + regression.ar
+    back = max((lag for _, lag in columns), default=0)
+    values = regression.form.graph.evaluate(
+        [node for node, _ in columns],
+        lambda leaf: history.series(leaf.name, first - back + leaf.shift, count + back),
+        (count + back,),
+    )
+    rows = np.arange(count)[:, None] + np.array([back - lag for _, lag in columns], dtype=int)
+    return np.take_along_axis(values, rows, axis=0)
+
+
+def instrument_values(
+    model: Model, regression: Regression, columns: Sequence[Column], listed: bool, components: int | None
+) -> tuple[np.ndarray, list[str]]:
+    """The instruments from `ar` periods before the sample on, and the series of those left out for want of data."""
+    graph, ar, equation = regression.form.graph, regression.ar, regression.equation
+    values, left_out = _values(regression, columns), []
+    complete = np.isfinite(values[ar:]).all(axis=0)
+    for (node, _), usable in zip(columns, complete, strict=True):
+        if not usable and listed:
+            raise _undefined(regression, node)
+        if not usable:
+            left_out.append("/".join(map(spell, graph.leaves([node]))))
+    values = values[:, complete]
+    if components is not None:
+        own = _values(regression, [(graph.one, 0), *own_predetermined(model, regression.form)])
+        values = np.column_stack([own, _components(values, ar, components)])
+    span = orthonormal(values[ar:])
+    if span.shape[1] >= regression.count:
+        raise EstimationError(
+            f"{equation}: {values.shape[1]} instruments fit all {regression.count} observations, which would give OLS."
+            f" List fewer in instruments=, or take {'fewer' if components else 'principal'} components with components=."
+        )
+    if listed and regression.form.constant and not np.allclose(span @ span.sum(axis=0), 1, atol=1e-6):
+        warn(f'{equation} has a constant, and its instruments do not. Add "1" to them unless that is meant.')
+    return values, left_out
+
+
+def warn_left_out(series: Sequence[str]) -> None:
+    if series:
+        warn(f"instruments with gaps in an equation's sample are left out for it: {listing(dict.fromkeys(series))}.")
+
+
+def _components(values: np.ndarray, ar: int, count: int) -> np.ndarray:
+    """The first principal components of the standardised instruments (Kloek and Mennes, 1960)."""
+    spread = values[ar:].std(axis=0)
+    varying = spread > 1e-12 * abs(values[ar:]).max(axis=0)
+    standard = (values - values[ar:].mean(axis=0))[:, varying] / spread[varying]
+    _, sizes, directions = np.linalg.svd(standard[ar:], full_matrices=False)
+    return standard @ directions[sizes > 1e-10][:count].T
+
+
+def _undefined(regression: Regression, node: int) -> Exception:
+    graph, history, first = regression.form.graph, regression.history, regression.first
+    who = f"an instrument of {regression.equation}"
+    history.require(graph.leaves([node]), first, regression.count, who)
+    values = graph.values([node], lambda leaf: history.series(leaf.name, first + leaf.shift, regression.count))
+    t = int(np.argmin(np.isfinite(values[node])))
+    cause = describe_fault(graph, first_fault(graph, node, values, t), values, t)
+    return DataError(f"{who} has no value in {history.calendar.label(first + t)}: {cause}.")

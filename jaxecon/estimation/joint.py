@@ -1,0 +1,183 @@
+"""Equations estimated together: SUR, 3SLS, LIVE, FIVE, and OLS or 2SLS under restrictions across equations."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from jaxecon.errors import EstimationError, listing
+from jaxecon.estimation.covariance import aligned, gram, rescaling, sandwich
+from jaxecon.estimation.group import Recipe, scaled_residuals
+from jaxecon.estimation.least_squares import Inverse, invert, minimise
+from jaxecon.estimation.regression import Regression
+from jaxecon.estimation.restrictions import Space
+from jaxecon.estimation.single import Solution
+
+StaticSolution: TypeAlias = Callable[[np.ndarray], Sequence[Mapping[str, np.ndarray]]]
+"""From coefficients to the model's static solution over the sample of each equation."""
+
+_ITERATIONS, _SETTLED = 2000, 1e-9  # the second in standard errors
+
+
+class Weighting(NamedTuple):
+    """A linear map from stacked residuals to moments that are uncorrelated, with unit variance; and its transpose."""
+
+    apply: Callable[[np.ndarray], np.ndarray]
+    transposed: Callable[[np.ndarray], np.ndarray]
+
+
+class Stack:
+    """Regressions one below the other, with their coefficients side by side."""
+
+    def __init__(self, regressions: Sequence[Regression], space: Space, recipe: Recipe) -> None:
+        self.regressions, self.space, self.recipe = regressions, space, recipe
+        self.names = [regression.equation.name for regression in regressions]
+        self.firsts = [regression.first for regression in regressions]
+        self.dofs = [r.count - space.free_in(name) for r, name in zip(regressions, self.names, strict=True)]
+        self.rows = np.cumsum([0, *(regression.count for regression in regressions)])
+        self.columns = np.cumsum([0, *(regression.size + regression.ar for regression in regressions)])
+        self.linear = all(regression.form.linear and not regression.ar for regression in regressions)
+        self.independent = np.eye(len(regressions))
+
+    def at(self, values: np.ndarray, solved: Sequence[Mapping[str, np.ndarray]] | None = None) -> np.ndarray:
+        """The residuals in the first column, and the regressors in the others."""
+        both = np.zeros((self.rows[-1], 1 + self.columns[-1]))
+        for i, regression in enumerate(self.regressions):
+            rows, (start, stop) = slice(*self.rows[i : i + 2]), self.columns[i : i + 2]
+            found = regression.innovations(values[start:stop], None if solved is None else solved[i])
+            both[rows, 0], both[rows, 1 + start : 1 + stop] = found
+        return both
+
+    def split(self, stacked: np.ndarray) -> list[np.ndarray]:
+        return np.split(stacked, self.rows[1:-1])
+
+    def sigma(self, values: np.ndarray) -> np.ndarray:
+        residuals = self.split(self.at(values)[:, 0])
+        return gram(
+            self.firsts, [scaled_residuals(e, d, self.recipe) for e, d in zip(residuals, self.dofs, strict=True)]
+        )
+
+    def regular_sigma(self, values: np.ndarray) -> np.ndarray:
+        """The covariance of the residuals, which must have an inverse."""
+        sigma, both = self.sigma(values), self.at(values)
+        scale = np.sqrt(np.diag(sigma))
+        terms = np.array([np.sqrt(np.square(part).mean()) for part in self.split(abs(both[:, 1:]) @ abs(values))])
+        if (exact := scale <= 1e-12 * terms).any():
+            involved, cause = exact, "are zero"
+        else:
+            sizes, directions = np.linalg.eigh(sigma / np.outer(scale, scale))
+            if sizes[0] > 1e-12:
+                return sigma
+            involved, cause = abs(directions[:, 0]) > 1e-6, "are linearly dependent"
+        periods = len(aligned(self.firsts, self.split(both[:, 0]))[0])
+        few = f" There are {len(sigma)} equations and {periods} periods." if periods <= len(sigma) + 1 else ""
+        raise EstimationError(
+            f"{self.recipe.method}: the residual covariance is singular, because the residuals of"
+            f" {listing(np.array(self.names)[involved])} {cause}.{few} Leave an equation out, or estimate it by itself."
+        )
+
+    def by_period(self, sigma: np.ndarray) -> Weighting:
+        """Whitens each period by the covariance of the equations that are observed in it."""
+        places = np.array(aligned(self.firsts, self.split(np.arange(self.rows[-1])), -1), dtype=int).T
+        patterns, which = np.unique(places >= 0, axis=0, return_inverse=True)
+        parts = [
+            (places[which.ravel() == number][:, seen], np.linalg.inv(np.linalg.cholesky(sigma[np.ix_(seen, seen)])))
+            for number, seen in enumerate(patterns)
+        ]
+
+        def mixed(stacked: np.ndarray, transposed: bool = False) -> np.ndarray:
+            result = np.empty_like(stacked)
+            for rows, matrix in parts:
+                result[rows] = (matrix.T if transposed else matrix) @ stacked[rows]
+            return result
+
+        return Weighting(mixed, lambda stacked: mixed(stacked, True))
+
+    def by_instruments(self, sigma: np.ndarray, spans: Sequence[np.ndarray]) -> Weighting:
+        """The efficient weighting of the moments Z'e: textbook 3SLS if all equations share sample and instruments."""
+        rows = np.concatenate(aligned(self.firsts, [span.T for span in spans]))
+        owner = np.repeat(np.arange(len(spans)), [span.shape[1] for span in spans])
+        matrix = np.linalg.inv(np.linalg.cholesky(rows @ rows.T * sigma[np.ix_(owner, owner)]))
+
+        def apply(stacked: np.ndarray) -> np.ndarray:
+            return matrix @ np.concatenate([z.T @ part for z, part in zip(spans, self.split(stacked), strict=True)])
+
+        def transposed(moments: np.ndarray) -> np.ndarray:
+            mixed = matrix.T @ moments
+            return np.concatenate([span @ mixed[owner == number] for number, span in enumerate(spans)])
+
+        return Weighting(apply, transposed)
+
+    def minimised(self, weigh: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
+        def criterion(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            both = weigh(self.at(values))
+            return both[:, 0], both[:, 1:]
+
+        return minimise(criterion, self.space, None if self.linear else [start])
+
+    def solution(self, values: np.ndarray, weighting: Weighting, inverse: Inverse, cov: np.ndarray | None) -> Solution:
+        """`cov` is the customary covariance of the free coefficients, if it is not that of the influence."""
+        free = [part.T for part in self.split(weighting.transposed(inverse.matrix.T))]
+        outer = self.space.basis
+        if cov is not None and cov.size:
+            rows = np.tile(np.arange(len(cov)), len(free))
+            outer = outer @ rescaling(sandwich(self.firsts, free, rows, self.sigma(values)), cov)
+        return Solution(values, [self.space.basis @ part for part in free], [outer @ part for part in free])
+
+    def settled(self, before: np.ndarray, after: np.ndarray, passes: int) -> bool:
+        """Whether an iteration has converged. Raises once it is clear that it will not."""
+        scale = np.repeat(np.sqrt(np.diag(self.sigma(after))), np.diff(self.rows))
+        regressors = self.at(after)[:, 1:]
+        moved = np.linalg.norm(regressors @ (after - before) / scale)
+        if moved <= _SETTLED + 1e-12 * np.linalg.norm(abs(regressors) @ abs(after) / scale):
+            return True
+        if passes >= _ITERATIONS:
+            worst = self.space.labels[
+                int((abs(after - before) * np.linalg.norm(regressors / scale[:, None], axis=0)).argmax())
+            ]
+            raise EstimationError(
+                f"iterated {self.recipe.method} did not converge in {passes} passes: the coefficient {worst[1]} of"
+                f" {worst[0]} still moves by {moved:.2g} standard errors a pass."
+            )
+        return False
+
+
+def solve_weighted(stack: Stack, values: np.ndarray, spans: Sequence[np.ndarray] | None) -> Solution:
+    """Least squares over all equations, from `values`; then, for SUR and 3SLS, weighted by the residual covariance."""
+
+    def weighted(sigma: np.ndarray) -> Weighting:
+        return stack.by_period(sigma) if spans is None else stack.by_instruments(sigma, spans)
+
+    weighting, passes = weighted(stack.independent), 0
+    if stack.recipe.restrictions:
+        values = stack.minimised(weighting.apply, values)
+    while stack.recipe.method in ("sur", "3sls"):
+        weighting = weighted(stack.regular_sigma(values))
+        before, values, passes = values, stack.minimised(weighting.apply, values), passes + 1
+        if not stack.recipe.iterate or stack.settled(before, values, passes):
+            break
+    inverse = invert(weighting.apply(stack.at(values)[:, 1:]), stack.space)
+    return stack.solution(values, weighting, inverse, inverse.root @ inverse.root.T if passes else None)._replace(
+        iterations=passes if stack.recipe.iterate else 0
+    )
+
+
+def solve_by_solution(stack: Stack, values: np.ndarray, static: StaticSolution) -> Solution:
+    """LIVE and FIVE (Brundy and Jorgenson, 1971): the instruments are the regressors at the static solution."""
+
+    def instruments(values: np.ndarray, full: bool) -> tuple[Weighting, Inverse]:
+        weighting = stack.by_period(stack.regular_sigma(values) if full else stack.independent)
+        return weighting, invert(weighting.apply(stack.at(values, static(values))[:, 1:]), stack.space)
+
+    def one_pass(values: np.ndarray, full: bool) -> np.ndarray:
+        weighting, inverse = instruments(values, full)
+        return stack.minimised(lambda both: inverse.span.T @ weighting.apply(both), values)
+
+    full, passes = stack.recipe.method == "five", 1
+    values = one_pass(values, False)  # makes the estimate consistent
+    while True:
+        before, values, passes = values, one_pass(values, full), passes + 1
+        if not stack.recipe.iterate or stack.settled(before, values, passes):
+            break
+    weighting, inverse = instruments(values, full)
+    return stack.solution(values, weighting, inverse, None)._replace(iterations=passes if stack.recipe.iterate else 0)

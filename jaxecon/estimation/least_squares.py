@@ -1,0 +1,110 @@
+"""Least squares under linear restrictions, by the singular value decomposition of regressors scaled to unit length."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from jaxecon.errors import EstimationError, listing
+from jaxecon.estimation.restrictions import Space
+
+Criterion: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From coefficients to residuals, whose squares are summed, and minus their derivatives."""
+
+COLLINEAR = 1e-10  # a singular value this small leaves fewer than six digits of an estimate
+
+
+class Inverse(NamedTuple):
+    """`span` is an orthonormal basis of the regressors, and `root @ span.T` their pseudo-inverse."""
+
+    span: np.ndarray
+    root: np.ndarray
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return self.root @ self.span.T
+
+
+class Dependent(Exception):
+    """Regressors that are linearly dependent, with the coefficients that they leave undetermined."""
+
+    def __init__(self, labels: Sequence[tuple[str, str]]) -> None:
+        self.labels = list(labels)
+
+
+def orthonormal(columns: np.ndarray) -> np.ndarray:
+    """A basis of the space that the columns span."""
+    lengths = np.linalg.norm(columns, axis=0)
+    left, sizes, _ = np.linalg.svd(columns[:, lengths > 0] / lengths[lengths > 0], full_matrices=False)
+    return left[:, sizes > COLLINEAR]
+
+
+def invert(regressors: np.ndarray, space: Space, unprojected: np.ndarray | None = None) -> Inverse:
+    """The inverse in the free coefficients. Lengths are taken before any projection or cancellation, to expose it."""
+    lengths = np.linalg.norm(regressors if unprojected is None else unprojected, axis=0) @ abs(space.basis)
+    lengths = np.where(lengths > 0, lengths, 1.0)
+    scaled = regressors @ space.basis / lengths
+    left, sizes, right = np.linalg.svd(scaled, full_matrices=len(scaled) < len(lengths))
+    if (rank := int((sizes > COLLINEAR).sum())) < len(lengths):
+        involved = abs(space.basis) @ (abs(right[rank:]) > 1e-6).any(axis=0)
+        raise Dependent([label for label, part in zip(space.labels, involved, strict=True) if part])
+    return Inverse(left, right.T / sizes / lengths[:, None])
+
+
+def minimise(criterion: Criterion, space: Space, starts: Sequence[np.ndarray] | None) -> np.ndarray:
+    """The coefficients with the least sum of squares: the best from the starts, or in one step if there are none."""
+    if starts is None:
+        residuals, regressors = criterion(space.offset)
+        return space.offset + space.basis @ (invert(regressors, space).matrix @ residuals)
+    if not space.basis.size:
+        return space.offset
+    with np.errstate(all="ignore"):
+        ends = sorted((_search(criterion, space, start) for start in starts), key=lambda end: end[0])
+        lowest, coefficients = ends[0]
+        for total, candidate in ends:
+            if (
+                total <= lowest * (1 + 1e-6) + 1e-20
+                and (polished := _polished(criterion, space, candidate)) is not None
+            ):
+                return polished
+    names = listing(dict.fromkeys(name for name, _ in space.labels))
+    last = listing(f"{name} = {value:.4g}" for (_, name), value in zip(space.labels, coefficients, strict=True))
+    raise EstimationError(
+        f"{names}: the search for the coefficients did not converge; it ended at {last}. Give other values in start=,"
+        " and check that the data can tell these coefficients apart."
+    )
+
+
+def _search(criterion: Criterion, space: Space, start: np.ndarray) -> tuple[float, np.ndarray]:
+    from scipy.optimize import least_squares
+
+    def residuals(free: np.ndarray) -> np.ndarray:
+        values, regressors = criterion(space.offset + space.basis @ free)
+        return values if np.isfinite(np.square(regressors).sum()) else np.full_like(values, np.nan)
+
+    def jacobian(free: np.ndarray) -> np.ndarray:
+        return -criterion(space.offset + space.basis @ free)[1] @ space.basis
+
+    free = space.nearest(start)
+    if not np.isfinite(np.square(residuals(free)).sum()):
+        return np.inf, start
+    found = least_squares(residuals, free, jacobian, x_scale="jac", ftol=1e-15, xtol=1e-15, gtol=None, max_nfev=2000)
+    return found.cost, space.offset + space.basis @ found.x
+
+
+def _polished(criterion: Criterion, space: Space, coefficients: np.ndarray) -> np.ndarray | None:
+    """The coefficients after Gauss-Newton steps, which see further than the sum of squares; None if no minimum."""
+    best, shortest = None, np.inf
+    for _ in range(10):
+        residuals, regressors = criterion(coefficients)
+        if not (np.isfinite(residuals).all() and np.isfinite(regressors).all()):
+            break
+        inverse = invert(regressors, space)
+        length = float(np.linalg.norm(inverse.span.T @ residuals))
+        if length > 1e-5 * np.linalg.norm(residuals) + 1e-11 * np.linalg.norm(regressors * coefficients):
+            break
+        if length >= shortest:
+            break
+        best, shortest = coefficients, length
+        coefficients = coefficients + space.basis @ (inverse.matrix @ residuals)
+    return best

@@ -1,0 +1,105 @@
+"""One behavioral equation on its sample: its residuals and regressors at any coefficients."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxecon.errors import DataError, EstimationError
+from jaxecon.model.derivative import gradients
+from jaxecon.model.equation import Equation
+from jaxecon.model.graph import Graph, Leaf
+from jaxecon.model.translate import Translator, structural_residual
+from jaxecon.runs.domain import describe_fault, first_fault
+from jaxecon.runs.history import History
+
+
+def term_of(equation: Equation, coefficient: str) -> str:
+    """The term in which a coefficient stands, for messages."""
+    terms = equation.right.args if equation.right.op == "sum" else (equation.right,)
+    return next((f"{term!s:.80}" for term in terms if coefficient in term.names("coefficient")), coefficient)
+
+
+class Form:
+    """An equation as nodes. A regressor is minus the derivative of the residual in a coefficient."""
+
+    def __init__(self, graph: Graph, equation: Equation) -> None:
+        self.graph, self.equation = graph, equation
+        self.left = Translator(graph, equation.name)(equation.left)
+        self.residual = structural_residual(graph, equation)
+        (slopes,) = gradients(graph, [self.residual], lambda leaf: leaf.kind == "coefficient")
+        nodes = [slopes.get(graph.leaf("coefficient", (equation.name, name)), graph.zero) for name in equation.weights]
+        self.regressors = [graph.sum([(-1.0, node)]) for node in nodes]
+        self.leaves = [leaf for leaf in graph.leaves([self.residual, self.left]) if leaf.kind == "series"]
+        kinds = [{leaf.kind for leaf in graph.leaves([node])} for node in self.regressors]
+        self.linear = not any("coefficient" in found for found in kinds)
+        self.constant = any("series" not in found for found in kinds)
+
+    def available(self, history: History) -> np.ndarray:
+        """For each period of the history, whether an observation can be formed."""
+        count, complete = len(history.values), np.ones(len(history.values), bool)
+        for leaf in self.leaves:
+            for lag in range(self.equation.ar + 1):
+                complete &= np.isfinite(history.series(leaf.name, history.first + leaf.shift - lag, count))
+        return complete
+
+
+class Regression:
+    """Arrays from `structural` begin `ar` periods before the sample; those from `innovations` cover it exactly."""
+
+    def __init__(self, form: Form, history: History, first: int, count: int) -> None:
+        self.form, self.equation, self.history, self.first, self.count = form, form.equation, history, first, count
+        self.ar, self.size = form.equation.ar, len(form.equation.weights)
+        history.require(form.leaves, first - self.ar, count + self.ar, f"the estimation of {self.equation}")
+        self._fixed: tuple[np.ndarray, np.ndarray] | None = None
+        if form.linear:
+            zeros = np.zeros(self.size)
+            self._fixed = self.structural(zeros)
+            if not all(np.isfinite(array).all() for array in self._fixed):
+                raise self.undefined(zeros)
+
+    def reader(self, weights: np.ndarray, solved: Mapping[str, np.ndarray] | None = None) -> Callable[[Leaf], Any]:
+        """`solved` replaces the current values of some series inside the sample."""
+        slots = {name: at for at, name in enumerate(self.equation.weights)}
+
+        def read(leaf: Leaf) -> Any:
+            if leaf.kind == "coefficient":
+                return weights[slots[leaf.name[1]]]
+            data = self.history.series(leaf.name, self.first - self.ar + leaf.shift, self.count + self.ar)
+            replaced = solved is not None and not leaf.shift and leaf.name in solved
+            return np.concatenate([data[: self.ar], solved[leaf.name]]) if solved and replaced else data
+
+        return read
+
+    def evaluate(self, nodes: list[int], weights: np.ndarray, solved: Any = None) -> np.ndarray:
+        return self.form.graph.evaluate(nodes, self.reader(weights, solved), (self.count + self.ar,))
+
+    def structural(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Left minus right side, and the regressors."""
+        if self._fixed is not None:
+            return self._fixed[0] - self._fixed[1] @ weights, self._fixed[1]
+        both = self.evaluate([self.form.residual, *self.form.regressors], weights)
+        return both[:, 0], both[:, 1:]
+
+    def lagged(self, values: np.ndarray) -> np.ndarray:
+        """Lags 1 to `ar` of a structural array, along a new last axis."""
+        return np.stack([values[self.ar - lag : -lag] for lag in range(1, self.ar + 1)], axis=-1)
+
+    def innovations(self, parameters: np.ndarray, solved: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals net of AR terms, and a regressor for each weight and each rho (at `solved`, if given)."""
+        weights, rhos = parameters[: self.size], parameters[self.size :]
+        u, x = self.structural(weights)
+        now = x if solved is None else self.evaluate(self.form.regressors, weights, solved)
+        if not self.ar:
+            return u, now
+        past = self.lagged(u)
+        return u[self.ar :] - past @ rhos, np.column_stack([now[self.ar :] - self.lagged(x) @ rhos, past])
+
+    def undefined(self, weights: np.ndarray) -> Exception:
+        """The error for coefficients at which the equation has no value."""
+        graph, roots = self.form.graph, [self.form.residual, *self.form.regressors]
+        t, column = np.argwhere(~np.isfinite(self.evaluate(roots, weights)))[0]
+        values = graph.values(roots, self.reader(weights))
+        cause = describe_fault(graph, first_fault(graph, roots[column], values, t), values, t)
+        message = f"{self.equation} has no value in {self.history.calendar.label(self.first - self.ar + t)}: {cause}."
+        return DataError(message) if self.form.linear else EstimationError(f"{message} Try other values in start=.")

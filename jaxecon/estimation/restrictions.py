@@ -1,0 +1,98 @@
+"""Linear restrictions and Almon lags, solved once: the coefficients that satisfy them are `offset + basis @ free`."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxecon.errors import EstimationError, ModelError, listing, suggest
+from jaxecon.model.equation import Equation, Restriction, linear_restriction
+from jaxecon.model.model import Model
+from jaxecon.model.parser import Parser, Piece
+
+_ROUNDING = 1e-11
+
+
+class Space(NamedTuple):
+    """`labels` are (equation, coefficient). A coefficient that the restrictions pin has a row of exact zeros."""
+
+    labels: list[tuple[str, str]]
+    offset: np.ndarray
+    basis: np.ndarray
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        """The free values whose coefficients are closest to these."""
+        return np.linalg.lstsq(self.basis, values - self.offset)[0]
+
+    def free_in(self, equation: str) -> int:
+        rows = self.basis[[name == equation for name, _ in self.labels]]
+        return self.basis.shape[1] if len(rows) == len(self.basis) else int(np.linalg.matrix_rank(rows))
+
+    def restricted(self, restriction: Restriction, weights: dict[Any, float], who: str) -> "Space":
+        """The part of this space in which one more restriction holds. One that already holds changes nothing."""
+        row = np.array([weights.get(label, 0.0) for label in self.labels])
+        slopes, gap = _cancelled(row @ self.basis, abs(row) @ abs(self.basis)), restriction.value - row @ self.offset
+        if not slopes.any():
+            if abs(gap) > _ROUNDING * (abs(restriction.value) + abs(row) @ abs(self.offset)):
+                names = listing(name for (_, name), weight in weights.items() if weight)
+                raise EstimationError(f"{who}: the restriction {restriction.text} contradicts the others on {names}.")
+            return self
+        pivot = int(abs(slopes).argmax())
+        moved = np.outer(self.basis[:, pivot], slopes / slopes[pivot])
+        basis = np.delete(_cancelled(self.basis - moved, abs(moved)), pivot, axis=1)
+        return Space(self.labels, self.offset + self.basis[:, pivot] * (gap / slopes[pivot]), basis)
+
+
+def _cancelled(values: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    return np.where(abs(values) > _ROUNDING * terms, values, 0.0)
+
+
+def space_of(equations: Sequence[Equation], across: Sequence[Restriction] = (), rhos: bool = True) -> Space:
+    """The coefficients of these equations that satisfy their own restrictions, and those across them."""
+    labels = [(e.name, name) for e in equations for name in (e.parameters if rhos else e.weights)]
+    basis, row = np.eye(len(labels)), {label: at for at, label in enumerate(labels)}
+    kept = np.ones(len(labels), bool)
+    for equation in equations:
+        for pdl in equation.pdls:
+            first = row[equation.name, pdl.coefficient]
+            polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, pdl.length), pdl.degree)
+            if pdl.degree + 1 < pdl.length:
+                basis[first : first + pdl.length, first : first + pdl.degree + 1] = polynomials
+                kept[first + pdl.degree + 1 : first + pdl.length] = False
+    space = Space(labels, np.zeros(len(labels)), basis[:, kept])
+    for equation in equations:
+        ends = [name for p in equation.pdls for name, on in ((p.names[0], p.near), (p.names[-1], p.far)) if on]
+        for restriction in (
+            *(Restriction(f"{name} = 0", ((name, 1.0),), 0.0) for name in ends),
+            *equation.restrictions,
+        ):
+            weights = {(equation.name, name): weight for name, weight in restriction.weights}
+            space = space.restricted(restriction, weights, str(equation))
+    for restriction in across:
+        space = space.restricted(restriction, dict(restriction.weights), "restrictions=")
+    return space
+
+
+def find_parameter(model: Model, text: str, where: str) -> tuple[str, str]:
+    """The coefficient written `equation.name`, or by its name alone if only one equation has it."""
+    known = model._system.parameters
+    found = [label for label in known if text in (label[1], ".".join(label))]
+    if len(found) > 1:
+        raise ModelError(f"{where}: {text} could be {listing('.'.join(label) for label in found)}. Write one of them.")
+    if not found:
+        raise ModelError(f"{where}: {text} is not a coefficient.{suggest(text, map('.'.join, known))}")
+    return found[0]
+
+
+def parse_restriction(model: Model, text: str) -> Restriction:
+    """A restriction such as `cn.a2 = i.b2`."""
+    if not isinstance(text, str):
+        raise ModelError(f'restrictions= takes text such as "cn.a2 = i.b2", not {text!r:.60}.')
+    where = f"restrictions= {text!r}"
+    left, right = Parser([Piece(text, 0, 1)], where, extended=True).equality()
+    return linear_restriction(left, right, lambda name: find_parameter(model, name, where), "restrictions=")
+
+
+def equations_in(restriction: Restriction) -> list[str]:
+    labels: list[Any] = [label for label, _ in restriction.weights]
+    return list(dict.fromkeys(name for name, _ in labels))

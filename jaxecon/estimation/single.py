@@ -1,0 +1,168 @@
+"""OLS, 2SLS and LIML on one equation, with Cochrane-Orcutt iteration for autoregressive errors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxecon.errors import EstimationError, warn
+from jaxecon.estimation.covariance import rescaling
+from jaxecon.estimation.group import Recipe, scaled_residuals
+from jaxecon.estimation.least_squares import Criterion, Inverse, invert, minimise, orthonormal
+from jaxecon.estimation.regression import Regression
+from jaxecon.estimation.restrictions import Space, space_of
+
+
+class Solution(NamedTuple):
+    """Coefficients; for each equation, its influence on them; and the same, rescaled to the customary covariance."""
+
+    values: np.ndarray
+    influences: list[np.ndarray]
+    rescaled: list[np.ndarray]
+    iterations: int = 0
+    log_likelihood: float | None = None
+    scores: np.ndarray | None = None
+
+
+class Unidentified(Exception):
+    """Instruments that cannot tell some coefficients apart."""
+
+
+def solve_single(regression: Regression, space: Space, instruments: np.ndarray | None, recipe: Recipe) -> Solution:
+    """`space` covers the weights alone, and `instruments` begin `ar` periods before the sample."""
+    ar = regression.ar
+    span = None if instruments is None else orthonormal(instruments[ar:])
+    starts = _starts(regression, space, recipe)
+    if ar:
+        if instruments is None or np.isfinite(instruments).all():
+            weights = _fit(
+                regression.structural, space, None if instruments is None else orthonormal(instruments), starts
+            )
+        else:
+            weights = _fit(_filtered(regression, np.zeros(ar)), space, span, starts)
+        return _cochrane_orcutt(regression, space, span, weights, recipe)
+    weights = _fit(regression.structural, space, span, starts)
+    if recipe.method == "liml" and span is not None and space.basis.size:
+        return _liml(regression, space, span)
+    influence = space.basis @ _influence(regression.structural(weights)[1], space, span)
+    return Solution(weights, [influence], [influence])
+
+
+def _starts(regression: Regression, space: Space, recipe: Recipe) -> list[np.ndarray] | None:
+    if regression.form.linear:
+        return None
+    given, names = recipe.start.get(regression.equation.name, {}), regression.equation.weights
+    # Unequal, because equal values of two coefficients that enter alike are a saddle point.
+    guesses = [level * (1 - 0.3 * np.arange(len(names)) / len(names)) for level in (0.5, 0.9, 0.1, -0.5, 0.01)]
+    starts = [np.array([given.get(name, value) for name, value in zip(names, guess, strict=True)]) for guess in guesses]
+    starts = [space.offset + space.basis @ space.nearest(start) for start in np.unique(starts, axis=0)[::-1]]
+    with np.errstate(all="ignore"):
+        usable = [start for start in starts if all(np.isfinite(a).all() for a in regression.structural(start))]
+    if not usable:
+        raise regression.undefined(starts[0])
+    return usable
+
+
+def _fit(
+    criterion: Criterion, space: Space, span: np.ndarray | None, starts: Sequence[np.ndarray] | None
+) -> np.ndarray:
+    if span is None:
+        return minimise(criterion, space, starts)
+
+    def projected(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residuals, regressors = criterion(weights)
+        return span.T @ residuals, span.T @ regressors
+
+    if starts is None:
+        residuals, regressors = criterion(space.offset)
+        return space.offset + space.basis @ (_influence(regressors, space, span) @ residuals)
+    return minimise(projected, space, starts)
+
+
+def _influence(regressors: np.ndarray, space: Space, span: np.ndarray | None) -> np.ndarray:
+    plain = invert(regressors, space)
+    if span is None:
+        return plain.matrix
+    # In the orthonormal basis of the regressors, the singular values are canonical correlations with the instruments.
+    left, sizes, right = np.linalg.svd(span.T @ plain.span, full_matrices=False)
+    if (sizes < 1e-8).any():
+        raise Unidentified(_involved(regressors, space, plain.root @ right[-1]))
+    return plain.root @ (right.T / sizes) @ (span @ left).T
+
+
+def _involved(regressors: np.ndarray, space: Space, direction: np.ndarray) -> list[tuple[str, str]]:
+    parts = abs(space.basis @ direction) * np.linalg.norm(regressors, axis=0)
+    return [label for label, part in zip(space.labels, parts, strict=True) if part > 1e-6 * parts.max()]
+
+
+def _liml(regression: Regression, space: Space, span: np.ndarray) -> Solution:
+    """The k-class estimator at the least variance ratio kappa, written with `share` = 1 - 1/kappa."""
+    y, x = regression.structural(space.offset)
+    basis, root = invert(x, space)
+    both = orthonormal(np.column_stack([basis, y]))
+    perfect = both.shape[1] == basis.shape[1] or span.shape[1] < both.shape[1]
+    share = 0.0 if perfect else np.linalg.svd(span.T @ both, compute_uv=False)[-1] ** 2
+    instruments = span @ (span.T @ basis) - share * basis
+    inner = np.linalg.inv(instruments.T @ basis)
+    influence = inner @ instruments.T
+    rescaled = rescaling(influence @ influence.T, (1 - share) * inner) @ influence
+    outer = space.basis @ root
+    return Solution(space.offset + outer @ influence @ y, [outer @ influence], [outer @ rescaled])
+
+
+def _filtered(regression: Regression, rhos: np.ndarray) -> Criterion:
+    def criterion(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residuals, regressors = regression.innovations(np.concatenate([weights, rhos]))
+        return residuals, regressors[:, : regression.size]
+
+    return criterion
+
+
+def _autoregression(regression: Regression, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, Inverse]:
+    """The rhos of the structural residuals, what they leave unexplained, and the inverse of the lagged residuals."""
+    equation, u = regression.equation, regression.structural(weights)[0]
+    past, labels = regression.lagged(u), [(equation.name, rho) for rho in equation.rhos]
+    if np.linalg.norm(u) <= 1e-13 * np.linalg.norm(regression.evaluate([regression.form.left], weights)):
+        raise EstimationError(f"{equation} fits exactly, so its errors have no autoregression to estimate.")
+    inverse = invert(past, Space(labels, np.zeros(len(labels)), np.eye(len(labels))))
+    rhos = inverse.matrix @ u[regression.ar :]
+    return rhos, u[regression.ar :] - past @ rhos, inverse
+
+
+def _cochrane_orcutt(
+    regression: Regression, space: Space, span: np.ndarray | None, weights: np.ndarray, recipe: Recipe
+) -> Solution:
+    rhos, unexplained, inverse = _autoregression(regression, weights)
+    passes, change = 1, np.inf
+    while True:
+        weights = _fit(_filtered(regression, rhos), space, span, None if regression.form.linear else [weights])
+        passes += 1
+        if change < recipe.ar_tol:
+            break
+        if passes >= recipe.ar_iterations:
+            warn(
+                f"{regression.equation}: the Cochrane-Orcutt iteration did not converge in {passes} passes; rho last"
+                f" moved by {change:.2g}. The estimates are those of the last pass. Raise ar_iterations=."
+            )
+            break
+        before, (rhos, unexplained, inverse) = rhos, _autoregression(regression, weights)
+        change = abs(rhos - before).max()
+
+    values = np.concatenate([weights, rhos])
+    residuals, both = regression.innovations(values)
+    x, past = both[:, : regression.size], both[:, regression.size :]
+    own = _influence(x, space, span)
+    whole = space_of([regression.equation])
+    if recipe.ar_covariance == "joint":
+        influence = whole.basis @ _influence(both, whole, orthonormal(np.column_stack([own.T, past])))
+        return Solution(values, [influence], [influence], passes)
+    # As in bimets, the weights take the rhos as known and the rhos the weights: the two blocks are uncorrelated.
+    taken = orthonormal(own.T)
+    apart = inverse.matrix - (inverse.matrix @ taken) @ taken.T
+    apart = rescaling(apart @ apart.T, inverse.root @ inverse.root.T) @ apart
+    ratio = np.linalg.norm(scaled_residuals(unexplained, 1, recipe)) / np.linalg.norm(
+        scaled_residuals(residuals, 1, recipe)
+    )
+    return Solution(
+        values, [np.vstack([space.basis @ own, apart])], [np.vstack([space.basis @ own, ratio * apart])], passes
+    )

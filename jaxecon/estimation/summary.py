@@ -1,0 +1,135 @@
+"""The tables of a fit, and their layout equation by equation."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.display import Section, figure
+from jaxecon.estimation.group import Estimate, Group
+from jaxecon.model.model import Model
+from jaxecon.series.periods import Calendar
+
+Estimates: TypeAlias = Mapping[str, tuple[Group, Estimate]]
+
+_NAMES = {
+    "r2": "R-squared",
+    "adj_r2": "Adjusted R-squared",
+    "ser": "S.E. of regression",
+    "ssr": "Sum of squared residuals",
+    "durbin_watson": "Durbin-Watson",
+    "mean_dependent": "Mean of left side",
+    "log_likelihood": "Log-likelihood",
+    "dof": "Degrees of freedom",
+    "aic": "AIC",
+    "bic": "BIC",
+}
+_TESTS = ("f", "f_df", "restriction_f", "restriction_df", "restriction_dof", "sargan", "sargan_df")
+
+
+def _method(group: Group) -> str:
+    return "given" if group.recipe is None else "iterated " * group.recipe.iterate + group.recipe.method
+
+
+def statistics_table(estimates: Estimates, calendar: Calendar | None) -> pd.DataFrame:
+    from scipy.special import chdtrc, fdtrc
+
+    rows = []
+    for group, estimate in estimates.values():
+        row: dict[str, Any] = {"method": _method(group), "n": len(estimate.residuals), "iterations": group.iterations}
+        if calendar is not None and row["n"]:
+            row |= {"start": calendar.period(estimate.first), "end": calendar.period(estimate.first + row["n"] - 1)}
+        weakest = min((f for f, _, _ in estimate.first_stage.values()), default=np.nan)
+        rows.append(estimate.statistics | row | {"first_stage_f": weakest})
+    columns = ["method", "start", "end", "n", *_NAMES, *_TESTS, "first_stage_f", "iterations"]
+    table = pd.DataFrame(rows, pd.Index(list(estimates), name="equation"), columns)
+    f, f_df, restriction, df, dof, sargan, sargan_df = (table[name].to_numpy(float) for name in _TESTS)
+    return table.assign(
+        f_p_value=fdtrc(f_df, table["dof"].to_numpy(float), np.maximum(f, 0)),
+        restriction_p_value=fdtrc(df, dof, restriction),
+        sargan_p_value=chdtrc(sargan_df, sargan),
+    )
+
+
+def first_stage_table(estimates: Estimates) -> pd.DataFrame:
+    from scipy.special import fdtrc
+
+    rows = [
+        (name, coefficient, f, df, dof, fdtrc(df, dof, max(f, 0)))
+        for name, (_, estimate) in estimates.items()
+        for coefficient, (f, df, dof) in estimate.first_stage.items()
+    ]
+    columns = ["equation", "coefficient", "f", "df", "dof", "p_value"]
+    return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+
+
+def lag_table(model: Model, params: pd.Series, cov: np.ndarray) -> pd.DataFrame:
+    rows, place = [], {label: at for at, label in enumerate(params.index)}
+    for name in dict.fromkeys(name for name, _ in place):
+        for pdl in model.equations[name].pdls:
+            at = [place[name, weight] for weight in pdl.names]
+            for lag, part in (*((str(lag), [row]) for lag, row in enumerate(at)), ("sum", at)):
+                value, block = params.to_numpy()[part].sum(), cov[np.ix_(part, part)]
+                error = 0.0 if block.sum() < 1e-14 * np.trace(block) else np.sqrt(block.sum())
+                rows.append((name, pdl.coefficient, lag, value, error, value / error if error > 0 else np.nan))
+    columns = ["equation", "coefficient", "lag", "estimate", "std_error", "t_value"]
+    return pd.DataFrame(rows, columns=columns).set_index(columns[:3])
+
+
+def sections(
+    model: Model,
+    groups: Mapping[str, Group],
+    coefficients: pd.DataFrame,
+    statistics: pd.DataFrame,
+    lags: pd.DataFrame,
+    first_stage: pd.DataFrame,
+) -> list[Section]:
+    found: list[Section] = []
+    for name, group in groups.items():
+        equation, row = model.equations[name], statistics.loc[name]
+        table = coefficients[coefficients["equation"] == name].set_index("coefficient").drop(columns="equation")
+        table = table.rename_axis(None).assign(p_value=lambda t: t["p_value"].map(_probability))
+        sample = f", {row['start']} to {row['end']} ({row['n']} observations)" if row["n"] else ""
+        passes = f", {group.iterations} iterations" if group.iterations else ""
+        lines = [f"{equation.left} = {equation.branches[0].right}"]
+        across = group.recipe.restrictions if group.recipe else []
+        if texts := [*(restriction.text for restriction in equation.restrictions), *across]:
+            lines.append(f"Restrictions: {'; '.join(texts)}")
+        found.append((f"{name}: {row['method'].upper()}{sample}{passes}", "\n".join(lines)))
+        spread = {weight for pdl in equation.pdls for weight in pdl.names}
+        if plain := [weight for weight in equation.weights if weight not in spread]:
+            found.append(("", table.loc[plain]))
+        for pdl in equation.pdls:
+            weights = lags.xs(name).xs(pdl.coefficient).rename_axis(None)
+            found.append((f"Distributed lag of {pdl.coefficient}, degree {pdl.degree}", weights))
+        if equation.ar:
+            found.append((f"Autoregressive errors of order {equation.ar}", table.loc[list(equation.rhos)]))
+        if group.recipe is not None:
+            cells = [(label, figure(row[key])) for key, label in _NAMES.items()]
+            pairs = pd.DataFrame([(*a, *b) for a, b in zip(cells[::2], cells[1::2], strict=True)], columns=[""] * 4)
+            found.append(("", pairs.set_axis([""] * len(pairs))))
+            found.append(("", "\n".join(_tests(row, first_stage[first_stage.index.get_level_values(0) == name]))))
+    return [section for section in found if len(section[1])]
+
+
+def _probability(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.4g}"
+
+
+def _tests(row: pd.Series, first_stage: pd.DataFrame) -> list[str]:
+    tests = [
+        ("F", (row["f_df"], row["dof"]), row["f"], row["f_p_value"]),
+        (
+            "Restrictions: F",
+            (row["restriction_df"], row["restriction_dof"]),
+            *row[["restriction_f", "restriction_p_value"]],
+        ),
+        ("Sargan: chi-squared", (row["sargan_df"],), row["sargan"], row["sargan_p_value"]),
+        *((f"First stage of {name}: F", (df, dof), f, p) for (_, name), f, df, dof, p in first_stage.itertuples()),
+    ]
+    return [
+        f"{name}({', '.join(f'{df:.0f}' for df in dfs)}) = {figure(value)}, p = {_probability(p)}"
+        for name, dfs, value, p in tests
+        if not np.isnan(value)
+    ]

@@ -1,0 +1,1 @@
+"""Deterministic and stochastic runs of a model."""

@@ -1,0 +1,157 @@
+"""A Monte Carlo job, and the running of a range of its replications in batches on one device."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from jaxecon.engine.arrays import Arrays
+from jaxecon.model.model import Model
+from jaxecon.runs.programs import computing_on, find_devices, program_for
+from jaxecon.simulation.draws import Source, disturbed, draw, with_means
+from jaxecon.simulation.expressions import Expressions
+from jaxecon.simulation.tally import LISTED_FAILURES, Bins, Tally
+
+if TYPE_CHECKING:
+    from jaxecon.engine.program import Program
+
+UNDEFINED, NOT_ESTIMATED = 10, 11  # causes of failure beside the engine's
+
+
+class Measure(Protocol):
+    """What is taken from one replication: (periods, columns) values, and the status of each period. It is hashable."""
+
+    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> tuple[Any, Any]: ...
+
+
+class Paths(NamedTuple):
+    """Some variables (None for all), then some expressions."""
+
+    columns: tuple[int, ...] | None = None
+    expressions: Expressions | None = None
+    anticipated: bool = False
+
+    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> tuple[Any, Any]:
+        import jax.numpy as jnp
+
+        paths, status, _ = (program.solve if self.anticipated else program.surprised)(arrays, guide)
+        chosen = paths if self.columns is None else paths[:, np.array(self.columns, dtype=int)]
+        if self.expressions is None:
+            return chosen, status
+        derived = self.expressions(arrays, paths, extra, jnp)
+        status = jnp.where((status == 0) & ~jnp.isfinite(derived).all(axis=1), UNDEFINED, status)
+        return jnp.concatenate([chosen, derived], axis=1), status
+
+
+class Design(NamedTuple):
+    """All that decides what is compiled."""
+
+    measure: Measure
+    sources: tuple[Source, ...]
+    antithetic: bool = False
+    control_variates: bool = False
+
+
+def replications(
+    program: "Program", design: Design, arrays: Arrays, guide: Any, extra: Any, seed: Any, numbers: Any, which: Any
+) -> tuple[Any, Any, Any]:
+    """The values, the status and the control variates of the replications `which`, along last axes."""
+    import jax
+
+    sources = design.sources
+
+    def one(numbers: list[Any], number: Any) -> tuple[Any, Any, Any]:
+        def outcome(deviations: list[Any]) -> tuple[Any, Any]:
+            moved = disturbed(arrays, program.lags, sources, with_means(sources, numbers, deviations))
+            return design.measure(program, moved, guide, extra)
+
+        deviations = draw(sources, numbers, len(arrays.held), design.antithetic, seed, number)
+        if not design.control_variates:
+            return *outcome(deviations), None
+        origin = [np.zeros(deviation.shape) for deviation in deviations]
+        return *outcome(deviations), jax.jvp(lambda d: outcome(d)[0], (origin,), (deviations,))[1]
+
+    return jax.vmap(one, ([0 if source.by_replication else None for source in sources], 0), -1)(numbers, which)
+
+
+def _drawn(program: "Program", design: Design, periods: int, seed: Any, numbers: Any, which: Any) -> list[Any]:
+    import jax
+
+    def one(numbers: list[Any], number: Any) -> list[Any]:
+        return with_means(
+            design.sources, numbers, draw(design.sources, numbers, periods, design.antithetic, seed, number)
+        )
+
+    return jax.vmap(one, ([0 if source.by_replication else None for source in design.sources], 0))(numbers, which)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """It can be pickled, and sent to another machine. `numbers` has an array for each source, or a function from
+    the numbers of replications to one."""
+
+    model: Model
+    solver: str
+    dynamic: bool
+    device: Any
+    design: Design
+    arrays: Arrays
+    guide: Any
+    extra: Any
+    seed: np.ndarray
+    numbers: list[np.ndarray | Callable[[np.ndarray], np.ndarray]]
+    batch: int
+    keep: bool = False
+    bins: Bins | None = None
+
+    def keeping(self) -> "Job":
+        return replace(self, keep=True, bins=None)
+
+    def draws(self, which: np.ndarray) -> list[np.ndarray]:
+        """What each source adds in these consecutive replications, along first axes."""
+        device = find_devices(self.device)[0]
+        program = program_for(self.model, self.solver, self.dynamic, device)
+        with computing_on(device):
+            function = program.compiled(_drawn, self.design, len(self.arrays.held))
+            return list(map(np.asarray, function(self.seed, self._inputs(which, len(which)), which.astype(np.uint32))))
+
+    def _inputs(self, which: np.ndarray, size: int) -> list[np.ndarray]:
+        """The numbers of each source for these replications, the last repeated to make up `size`."""
+        rows = np.minimum(np.arange(size), len(which) - 1)
+        return [
+            values(which)[rows] if callable(values) else values[which[rows]] if source.by_replication else values
+            for source, values in zip(self.design.sources, self.numbers, strict=True)
+        ]
+
+    def run(self, first: int, count: int, slot: int = 0, stop: threading.Event | None = None) -> Tally:
+        """Tally `count` replications from `first` on. `slot` picks among the local devices."""
+        devices, tally = find_devices(self.device), Tally(self.bins, self.keep)
+        device = devices[slot % len(devices)]
+        function = program_for(self.model, self.solver, self.dynamic, device).compiled(replications, self.design)
+        for start in range(first, first + count, self.batch):
+            if stop is not None and stop.is_set():
+                break
+            which = np.arange(start, min(start + self.batch, first + count))
+            numbers, padded = self._inputs(which, self.batch), np.arange(start, start + self.batch).astype(np.uint32)
+            with computing_on(device):
+                found = function(self.arrays, self.guide, self.extra, self.seed, numbers, padded)
+                values, status, linear = (None if a is None else np.asarray(a)[..., : len(which)] for a in found)
+            assert values is not None and status is not None
+            for source, given in zip(self.design.sources, numbers, strict=True):
+                if source.kind == "estimates":
+                    status = np.where(np.isnan(given[: len(which)]).any(axis=1), NOT_ESTIMATED, status)
+            self._add(tally, which, values.reshape(-1, len(which)), status, linear)
+        return tally
+
+    def _add(self, tally: Tally, which: np.ndarray, values: np.ndarray, status: np.ndarray, linear: Any) -> None:
+        units = None if linear is None else values - linear.reshape(values.shape)
+        if (failed := status.any(axis=0)).any():
+            periods = (status != 0).argmax(axis=0)
+            tally.failed += int(failed.sum())
+            listed = np.flatnonzero(failed)[: max(LISTED_FAILURES - len(tally.failures), 0)]
+            tally.failures += [(int(which[r]), int(periods[r]), int(status[periods[r], r])) for r in listed]
+            good = ~failed.reshape(-1, 2).any(axis=1).repeat(2) if self.design.antithetic else ~failed
+            which, values, units = which[good], values[:, good], None if units is None else units[:, good]
+        tally.add(which, values, (values[:, ::2] + values[:, 1::2]) / 2 if self.design.antithetic else units)

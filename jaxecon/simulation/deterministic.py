@@ -1,0 +1,124 @@
+"""`simulate`, and the add-factors that make a model replay its data."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.display import Result, Summary, span_of, tidy
+from jaxecon.engine.status import NOT_FINITE
+from jaxecon.errors import DataError, check_choice, listing, warn
+from jaxecon.estimation.fit import Fit
+from jaxecon.model.graph import Leaf
+from jaxecon.model.model import Model
+from jaxecon.runs.arguments import TOL, Exogenize
+from jaxecon.runs.domain import describe_fault, first_fault
+from jaxecon.runs.run import Run
+from jaxecon.series.periods import PeriodLike
+from jaxecon.simulation.prepare import prepare
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Result):
+    """`paths` has a row for each period and a column for each endogenous variable."""
+
+    paths: pd.DataFrame
+    kind: str
+    _run: Run = field(repr=False)
+
+    @property
+    def actual(self) -> pd.DataFrame:
+        """The data over the same periods; NaN where there are none."""
+        return self._run.frame(self._run.arrays.endogenous[self._run.inside])
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Left minus right side of each equation on the data, net of add-factors; NaN where data are missing."""
+        return self._run.frame(_gaps(self._run))
+
+    def to_frame(self) -> pd.DataFrame:
+        return tidy(simulated=self.paths, actual=self.actual)
+
+    def _view(self) -> Summary:
+        kind = "Residual check" if self.kind == "residual" else f"{self.kind.capitalize()} simulation"
+        return Summary(f"{kind}, {span_of(self.paths.index)}", [("", self.paths)], whole=False)
+
+
+def simulate(
+    fit: Fit | Model,
+    data: pd.DataFrame,
+    start: PeriodLike,
+    end: PeriodLike,
+    kind: str = "dynamic",
+    *,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    tol: float = TOL,
+    device: Any = None,
+) -> Simulation:
+    """Solve the model from `start` to `end`. Past the end of the endogenous data this is a forecast.
+
+    kind: "dynamic" takes lags from the solution and "static" from the data; "residual" evaluates each equation
+        by itself on the data.
+    add_factors: by period and equation, added to the right side. Missing values count as zero.
+    exogenize: variables that take their data: names, or a dict from name to True or (first, last).
+    solver: "auto", "newton" or "gauss-seidel". tol: the relative error allowed in the solution.
+    device: "cpu", "gpu", "gpu:1" or a JAX device; by default JAX's own choice.
+    """
+    check_choice("kind", kind, ("dynamic", "static", "residual"))
+    _, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device, kind)
+    return Simulation(run.frame(_checked_alone(run) if kind == "residual" else run.solve().paths), kind, run)
+
+
+def _alone(run: Run) -> np.ndarray:
+    values = run.system.graph.evaluate(run.system.values, run.reader(), (run.periods,))
+    return np.where(run.arrays.held, run.arrays.endogenous[run.inside], values)
+
+
+def _checked_alone(run: Run) -> np.ndarray:
+    if not np.isfinite(values := _alone(run)).all():
+        raise run.failure(run.arrays.endogenous[run.inside], np.full(run.periods, NOT_FINITE))
+    return values
+
+
+def _gaps(run: Run) -> np.ndarray:
+    return np.where(run.arrays.held, 0.0, run.system.graph.evaluate(run.system.gaps, run.reader(), (run.periods,)))
+
+
+def tracking_add_factors(
+    fit: Fit | Model,
+    data: pd.DataFrame,
+    start: PeriodLike,
+    end: PeriodLike,
+    *,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    tol: float = TOL,
+    device: Any = None,
+) -> pd.DataFrame:
+    """The add-factors, on top of any that are given, with which `simulate` replays the data from `start` to `end`."""
+    _, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device, "residual")
+    system, actual = run.system, run.arrays.endogenous[run.inside]
+    for t, column in np.argwhere(~np.isfinite(actual))[:1]:
+        raise run.history.missing(Leaf("series", system.endogenous[column]), run.first + t, "tracking")
+    found = _gaps(run)
+    for t, column in np.argwhere(~np.isfinite(found))[:1]:
+        values = system.graph.values([system.gaps[column]], run.reader())
+        cause = describe_fault(system.graph, first_fault(system.graph, system.gaps[column], values, t), values, t)
+        raise DataError(f"{run.who(column)} has no value on the data in {run.label(t)}: {cause}.")
+    for t in range(run.periods):  # AR terms take back what an earlier add-factor put in
+        for column, lag, slot in system.ar_terms:
+            if lag <= t and not run.arrays.held[t, column]:
+                found[t, column] += run.arrays.coefficients[slot] * found[t - lag, column]
+
+    total = run.arrays.add_factors.copy()
+    total[run.inside] += found
+    size = abs(actual).max(axis=0) + abs(found).max(axis=0)
+    missed = ~(abs(_alone(run.with_arrays(add_factors=total)) - actual) <= 1e-7 * size + 1e-12 * size.max())
+    if missed.any():
+        cells = listing(f"{system.endogenous[column]} in {run.label(t)}" for t, column in np.argwhere(missed))
+        warn(f"these add-factors do not replay {cells}, where an add-factor changes which IF> branch holds.")
+    return run.frame(found)

@@ -1,0 +1,97 @@
+"""Expressions in the model language, taken on solved paths: growth rates, events, losses and constraints."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.engine.arrays import Arrays, margin
+from jaxecon.errors import ModelError, suggest
+from jaxecon.model.expression import Expr
+from jaxecon.model.graph import Graph, Leaf
+from jaxecon.model.model import Model
+from jaxecon.model.translate import Translator
+from jaxecon.runs.arguments import add_factor_window
+from jaxecon.runs.domain import describe_fault, first_fault
+from jaxecon.runs.history import History
+from jaxecon.runs.run import Run
+
+
+class Expressions:
+    """They may read any series of the data, and `ADDFACTOR(name)`. Outside the run's periods they read the data."""
+
+    def __init__(self, model: Model, trees: tuple[Expr, ...], dynamic: bool) -> None:
+        self.model, self.trees, self._dynamic, self._graph = model, trees, dynamic, Graph()
+        self._roots = [Translator(self._graph)(tree) for tree in trees]
+        self._leaves = self._graph.leaves(self._roots)
+        shifts = [0, *(leaf.shift for leaf in self._leaves)]
+        self._lags, self._leads = -min(shifts), max(shifts)
+        self._sources = list(dict.fromkeys((leaf.kind, leaf.name) for leaf in self._leaves))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _expressions, (self.model, self.trees, self._dynamic)
+
+    def window(self, run: Run, add_factors: pd.DataFrame | None) -> np.ndarray:
+        """A row for each series that is read, once it is known that no needed value is missing."""
+        model, table = self.model, run.history.table
+        first, count = run.first - self._lags, self._lags + run.periods + self._leads
+        history = History.read(model, table, first, count, (name for kind, name in self._sources if kind == "series"))
+        for tree, root in zip(self.trees, self._roots, strict=True):
+            for leaf in self._graph.leaves([root]):
+                if leaf.name not in model.equations and leaf.kind == "add-factor":
+                    raise ModelError(f"{tree}: {leaf.name} has no equation.{suggest(leaf.name, model.endogenous)}")
+                if leaf.name not in model._system.column and leaf.name != "pi" and table.find(leaf.name) is None:
+                    hint = suggest(leaf.name, [*model._system.column, *table.names])
+                    raise ModelError(f"{tree}: {leaf.name} is neither a variable of the model nor in the data.{hint}")
+                for t in range(run.periods) if leaf.kind == "series" else ():
+                    solved = leaf.name in model.equations and self._solved(leaf) and 0 <= t + leaf.shift < run.periods
+                    if not solved and not np.isfinite(history.series(leaf.name, run.first + t + leaf.shift, 1)[0]):
+                        raise history.missing(leaf, run.first + t, str(tree))
+        added = add_factor_window(add_factors, model, table.calendar, first, count)
+        rows = [
+            (history.values if kind == "series" else added)[:, history.column[name]] for kind, name in self._sources
+        ]
+        return np.array(rows).reshape(-1, count)
+
+    def _solved(self, leaf: Leaf) -> bool:
+        return self._dynamic or not leaf.shift or leaf.name not in self.model.equations or leaf.kind != "series"
+
+    def _reader(self, arrays: Arrays, paths: Any, window: Any, xp: Any) -> Any:
+        system, periods = self.model._system, len(paths)
+        inside, n = slice(margin(system), margin(system) + periods), len(system.endogenous)
+
+        def read(leaf: Leaf) -> Any:
+            row, column = window[self._sources.index((leaf.kind, leaf.name))], system.column.get(leaf.name)
+            if column is not None and self._solved(leaf):
+                if leaf.kind == "add-factor":
+                    middle = arrays.add_factors[inside, column]
+                else:
+                    middle = paths[:, column] if column < n else arrays.exogenous[inside, column - n]
+                row = xp.concatenate([row[: self._lags], middle, row[self._lags + periods :]])
+            return row[self._lags + leaf.shift :][:periods]
+
+        return read
+
+    def __call__(self, arrays: Arrays, paths: Any, window: Any, xp: Any) -> Any:
+        """The (periods, expressions) values, with `xp` the array library."""
+        return self._graph.evaluate(self._roots, self._reader(arrays, paths, window, xp), (len(paths),), xp)
+
+    def fault(self, run: Run, paths: np.ndarray, window: np.ndarray) -> str | None:
+        """Why an expression has no value on these paths, if that is so."""
+        for t, at in np.argwhere(~np.isfinite(self(run.arrays, paths, window, np)))[:1]:
+            values = self._graph.values(self._roots, self._reader(run.arrays, paths, window, np))
+            cause = describe_fault(self._graph, first_fault(self._graph, self._roots[at], values, t), values, t)
+            return f"{self.trees[at]} has no value in {run.label(t)}: {cause}"
+        return None
+
+
+@functools.lru_cache(maxsize=64)
+def _expressions(model: Model, trees: tuple[Expr, ...], dynamic: bool) -> Expressions:
+    return Expressions(model, trees, dynamic)
+
+
+def expressions_of(run: Run, trees: Sequence[Expr]) -> Expressions:
+    """The same object for the same expressions, so that what was compiled for it is found again."""
+    return _expressions(run.model, tuple(trees), run.kind == "dynamic")

@@ -1,0 +1,100 @@
+"""The solution as a pure JAX function, for use inside a user's own `jit`, `vmap` and `grad`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.engine.arrays import Arrays
+from jaxecon.errors import DataError, check_choice
+from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.given import parameter_of
+from jaxecon.model.model import Model
+from jaxecon.runs.arguments import TOL, Exogenize, names_of
+from jaxecon.runs.run import Run
+from jaxecon.series.periods import PeriodLike
+from jaxecon.simulation.prepare import prepare
+
+
+class SolutionFunction:
+    """Call it for the paths, an array of `periods` by `model.endogenous`, with NaN from a period that fails on.
+
+    Each argument replaces its entry in `inputs`: as a whole array, or as a dict that replaces some of its columns.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run, self.model, self.periods = run, run.model, run.index
+
+    @property
+    def inputs(self) -> dict[str, np.ndarray]:
+        """What an argument defaults to. `initial` holds the endogenous variables in the periods before the first."""
+        arrays = self._run.arrays
+        return {name: np.array(getattr(arrays, field)[rows]) for name, (field, rows) in self._places().items()}
+
+    def _places(self) -> dict[str, tuple[str, slice]]:
+        inside, whole = self._run.inside, slice(None)
+        return {
+            "coefficients": ("coefficients", whole),
+            "initial": ("endogenous", slice(inside.start)),
+            "exogenous": ("exogenous", inside),
+            "add_factors": ("add_factors", inside),
+            "disturbances": ("disturbances", whole),
+        }
+
+    def __call__(
+        self,
+        coefficients: Any = None,
+        initial: Any = None,
+        exogenous: Any = None,
+        add_factors: Any = None,
+        disturbances: Any = None,
+    ) -> Any:
+        import jax
+
+        given = dict(zip(self._places(), (coefficients, initial, exogenous, add_factors, disturbances), strict=True))
+        if not jax.config.jax_enable_x64 and any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(given)):
+            raise DataError("JAX is set to single precision. Work inside `with jax.enable_x64(True):`.")
+        with self._run.computing():
+            arrays, program = self._run.arrays, self._run.program
+            for name, value in given.items():
+                if value is not None:
+                    arrays = self._replaced(arrays, name, value)
+            paths = program.compiled(type(program).paths)(arrays)
+        return paths if jax.config.jax_enable_x64 else np.asarray(paths)
+
+    def _replaced(self, arrays: Arrays, name: str, value: Any) -> Arrays:
+        import jax.numpy as jnp
+
+        field, rows = self._places()[name]
+        array, model = jnp.asarray(getattr(arrays, field)), self.model
+        places: list[tuple[Any, Any]] = [(rows, value)]
+        if isinstance(value, Mapping) and name == "coefficients":
+            places = [(model._system.slot[parameter_of(model, key, name)], item) for key, item in value.items()]
+        elif isinstance(value, Mapping):
+            kind, known = ("exogenous", model.exogenous) if name == "exogenous" else ("endogenous", model.endogenous)
+            places = [((rows, known.index(key)), value[key]) for key in names_of(name, value, known, kind)]
+        for place, item in places:
+            item, shape = jnp.asarray(item, float), getattr(self._run.arrays, field)[place].shape
+            if item.shape not in (shape, ()):
+                raise DataError(f"{name}= needs the shape {shape}, not {item.shape}.")
+            array = array.at[place].set(item)
+        return arrays._replace(**{field: array})
+
+
+def as_function(
+    fit: Fit | Model,
+    data: pd.DataFrame,
+    start: PeriodLike,
+    end: PeriodLike,
+    kind: str = "dynamic",
+    *,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    tol: float = TOL,
+    device: Any = None,
+) -> SolutionFunction:
+    """What `simulate` computes, as a function of arrays with exact derivatives, forward and reverse, to any order."""
+    check_choice("kind", kind, ("dynamic", "static"))
+    return SolutionFunction(prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device, kind)[1])

@@ -1,0 +1,132 @@
+"""Statistics of replications that can be merged, so that memory does not grow with their number.
+
+Values come as arrays of (cells, replications), a cell being one variable in one period.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+LISTED_FAILURES = 10_000
+
+
+class Moments(NamedTuple):
+    """The number, the mean, and the sum of squares about it."""
+
+    size: int = 0
+    mean: np.ndarray = np.zeros(())
+    squares: np.ndarray = np.zeros(())
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Moments":
+        deviations = values - values[:, :1]  # exactly zero for a constant, and small beside a large mean
+        shift = np.einsum("cr->c", deviations) / values.shape[1]
+        squares = np.einsum("cr,cr->c", deviations, deviations) - values.shape[1] * shift**2
+        return cls(values.shape[1], values[:, 0] + shift, np.maximum(squares, 0))
+
+    def merged(self, other: "Moments") -> "Moments":
+        """The pairwise update of Chan, Golub and LeVeque (1983)."""
+        if not (self.size and other.size):
+            return self if self.size else other
+        size, gap = self.size + other.size, other.mean - self.mean
+        squares = self.squares + other.squares + gap**2 * (self.size * other.size / size)
+        return Moments(size, self.mean + gap * (other.size / size), squares)
+
+    @property
+    def std(self) -> np.ndarray:
+        return np.sqrt(self.squares / (self.size - 1)) if self.size > 1 else np.full_like(self.mean, np.nan)
+
+
+class Bins(NamedTuple):
+    """Bins that cover the whole line: of equal width in z/(|z| + 2), where z = (value - centre)/scale."""
+
+    centre: np.ndarray
+    scale: np.ndarray
+    size: int
+
+    @classmethod
+    def around(cls, pilot: np.ndarray, size: int) -> "Bins":
+        low, centre, high = np.quantile(pilot, [0.1, 0.5, 0.9], axis=1)
+        scale = np.where(high > low, (high - low) / 2.56, pilot.std(axis=1))
+        return cls(centre, np.where(scale > 0, scale, np.where(centre != 0, 1e-3 * abs(centre), 1.0)), size)
+
+    def add(self, counts: np.ndarray, values: np.ndarray) -> None:
+        z = values - self.centre[:, None]
+        z /= abs(z) + 2 * self.scale[:, None]
+        z *= self.size / 2 * (1 - 1e-9)
+        z += (self.size / 2 + self.size * np.arange(len(values)))[:, None]
+        np.add.at(counts.reshape(-1), z.astype(np.intp).reshape(-1), counts.dtype.type(1))
+
+    def edge(self, number: np.ndarray) -> np.ndarray:
+        u = np.clip((2 * number / self.size - 1) / (1 - 1e-9), -1, 1)
+        with np.errstate(divide="ignore"):
+            return self.centre + 2 * self.scale * u / (1 - abs(u))
+
+
+@dataclass
+class Tally:
+    """`units` are the independent terms of the mean, where those are not the values themselves.
+
+    Values are either `kept` whole, beside their replications' numbers, or counted in bins.
+    """
+
+    bins: Bins | None = None
+    keep: bool = False
+    values: Moments = field(default_factory=Moments)
+    units: Moments = field(default_factory=Moments)
+    low: np.ndarray = field(default_factory=lambda: np.array(np.inf))
+    high: np.ndarray = field(default_factory=lambda: np.array(-np.inf))
+    counts: np.ndarray | None = None
+    kept: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    failed: int = 0
+    failures: list[tuple[int, int, int]] = field(default_factory=list)  # replication, period, status
+
+    def add(self, numbers: np.ndarray, values: np.ndarray, units: np.ndarray | None) -> None:
+        if not len(numbers):
+            return
+        self.values = self.values.merged(Moments.of(values))
+        self.low, self.high = np.minimum(self.low, values.min(axis=1)), np.maximum(self.high, values.max(axis=1))
+        if units is not None:
+            self.units = self.units.merged(Moments.of(units))
+        if self.keep:
+            self.kept.append((numbers, values))
+        elif self.bins is not None:
+            if self.counts is None:
+                self.counts = np.zeros((len(values), self.bins.size), np.uint32)
+            self.bins.add(self.counts, values)
+
+    def merge(self, other: "Tally") -> None:
+        self.values, self.units = self.values.merged(other.values), self.units.merged(other.units)
+        self.low, self.high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
+        if other.counts is not None:
+            self.counts = other.counts.copy() if self.counts is None else np.add(self.counts, other.counts, self.counts)
+        self.kept += other.kept
+        self.failed += other.failed
+        self.failures = (self.failures + other.failures)[:LISTED_FAILURES]
+
+    @property
+    def mean(self) -> np.ndarray:
+        return (self.units if self.units.size else self.values).mean
+
+    @property
+    def mean_error(self) -> np.ndarray:
+        units = self.units if self.units.size else self.values
+        return units.std / np.sqrt(units.size)
+
+    def quantile(self, q: float) -> tuple[np.ndarray, np.ndarray]:
+        """The sample quantile as NumPy defines it, and a bound on the error that binning leaves in it."""
+        if self.bins is None or self.counts is None:
+            step = max(1, 2**20 // self.values.size)
+            blocks = [slice(first, first + step) for first in range(0, len(self.low), step)]
+            parts = [np.quantile(np.hstack([values[block] for _, values in self.kept]), q, axis=1) for block in blocks]
+            return np.concatenate(parts), np.zeros(len(self.low))
+        rank, total = q * (self.values.size - 1), self.counts.cumsum(axis=1, dtype=np.uint32)
+        cells, value, error = np.arange(len(total)), np.zeros(len(total)), np.zeros(len(total))
+        for order, weight in ((int(rank), 1 - rank % 1), (min(int(rank) + 1, self.values.size - 1), rank % 1)):
+            number = (total <= order).sum(axis=1)
+            low, high = (np.clip(self.bins.edge(number + side), self.low, self.high) for side in (0, 1))
+            share = 1 - (total[cells, number] - order - 0.5) / self.counts[cells, number]
+            value += weight * (low + share * (high - low))
+            error += weight * np.maximum(share, 1 - share) * (high - low)
+        return value, error

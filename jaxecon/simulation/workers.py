@@ -1,0 +1,116 @@
+"""Spreads a job over the local cores and devices, or over a Dask cluster, and merges the parts in order."""
+
+import contextlib
+import itertools
+import os
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from jaxecon.errors import DataError
+from jaxecon.runs.programs import find_devices
+from jaxecon.runs.run import Run
+from jaxecon.simulation.batches import Job
+from jaxecon.simulation.tally import Tally
+
+_TASK = 32  # batches in a task, where its result is costly to send or to merge
+_QUIET = 2.0  # seconds before a progress bar appears
+
+
+def batch_for(run: Run, replications: int) -> int:
+    """On a CPU, as many as fit the cache; on an accelerator, as many as fit a quarter of its memory."""
+    program = run.program
+    if program.stacked:
+        return 4  # these are solved one after another anyway
+    if program.lanes is not None:
+        return program.lanes
+    fixed, each = program.bytes_per_lane
+    room = (run.devices[0].memory_stats() or {}).get("bytes_limit", 2**30) // 4 // (fixed + each * run.periods)
+    share = -(-replications // len(run.devices))
+    return 2 ** max(1, min(room.bit_length() - 1, (share - 1).bit_length(), 16))
+
+
+def tally_of(job: Job, replications: int, client: Any = None, progress: bool | None = False) -> Tally:
+    total = Tally(job.bins, job.keep)
+    size = job.batch * (1 if job.keep and client is None else max(1, min(_TASK, replications // job.batch // 16)))
+    tasks = ((first, min(size, replications - first), first // size) for first in range(0, replications, size))
+    with (
+        _pool(job) if client is None else _cluster(job, client) as (submit, width),
+        _bar(replications, progress) as show,
+    ):
+        waiting = deque((task, submit(*task)) for task in itertools.islice(tasks, 2 * width))
+        while waiting:
+            (first, count, _), future = waiting.popleft()
+            part = future.result()
+            waiting.extend((task, submit(*task)) for task in itertools.islice(tasks, 1))
+            total.merge(part)
+            show(first + count)
+    return total
+
+
+@contextlib.contextmanager
+def _pool(job: Job) -> Iterator[tuple[Callable[..., Any], int]]:
+    """A thread for each core or device: XLA does not spread the engine's loops by itself."""
+    devices, stop = find_devices(job.device), threading.Event()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    width = max(cores, len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
+    pool = ThreadPoolExecutor(width)
+    try:
+        yield (lambda *task: pool.submit(job.run, *task, stop)), width
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def _cluster(job: Job, client: Any) -> Iterator[tuple[Callable[..., Any], int]]:
+    if not all(hasattr(client, name) for name in ("submit", "nthreads")):
+        raise DataError(f"client= takes a dask.distributed.Client, not {type(client).__name__}.")
+    if not isinstance(job.device, str | None):
+        raise DataError('with client=, name the device as text, such as "gpu".')
+    # A task, unlike scattered data, is made again when the worker that held it is lost.
+    shared, futures = client.submit(_same, job, pure=False), deque[Any](maxlen=4096)
+
+    def submit(*task: int) -> Any:
+        future = client.submit(Job.run, shared, *task, pure=False)
+        while futures and futures[0].done():
+            futures.popleft()
+        futures.append(future)
+        return future
+
+    try:
+        yield submit, max(2, sum(client.nthreads().values()))
+    finally:
+        client.cancel([*futures, shared])
+
+
+def _same(job: Job) -> Job:
+    return job
+
+
+@contextlib.contextmanager
+def _bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
+    if wanted is None:
+        wanted = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    began, bars = time.monotonic(), []
+
+    def show(done: int) -> None:
+        if wanted and not bars and done < total and time.monotonic() - began > _QUIET:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
+            bars.append((bar, bar.add_task("Replications", total=total)))
+            bar.start()
+        for bar, task in bars:
+            bar.update(task, completed=done)
+
+    try:
+        yield show
+    finally:
+        for bar, _ in bars:
+            bar.stop()
