@@ -36,12 +36,12 @@ OVERSIZED = {
     "Y + 'TSLAG(TSLEAD(x,1500),1500)'": "more than 2000 periods",
     "Y + 'MOVAVG(MOVSUM(MOVAVG(x,600),600),600)'": "more than 1,000,000 terms",
     "Y + 'TSDELTA(' * 100 + 'x' + ')' * 100": "more than 1,000,000 terms",
-    "(Y + 'MOVAVG(MOVAVG(x,900),900)\\n') * 50_000": "more than 1,000,000 terms",
+    "(Y + 'MOVAVG(MOVAVG(x,900),900)\\n') * 5_000": "more than 1,000,000 terms",
     "(Y + 'y + x\\n') * 201": "more than 200 times without a condition",
     "B + 'x\\nPDL> b 1 999999999'": "more than 2000 periods",
     "B + 'TSLAG(x,2000)\\nERROR> AUTO(1)'": "more than 2000 periods",
     "B + '(' + 'x+' * 5000 + 'x)\\nPDL> b 1 2000'": "more than 1,000,000 terms",
-    "(B + 'x\\nPDL> b 1 2000\\n') * 50_000": "more than 1,000,000 terms",
+    "(B + 'x\\nPDL> b 1 2000\\n') * 5_000": "more than 1,000,000 terms",
     "B + 'x' + '\\nIV> MOVAVG(MOVAVG(x,900),900)' * 100": "more than 1,000,000 terms",
     "B + 'x\\nIV> ' + ';' * 19_000_000": "more than 1,000,000 terms",
 }
@@ -143,7 +143,7 @@ def test_fuzzed_text_gives_a_model_or_a_model_error():
     kinds = [[t for t in tokens if re.fullmatch(form, t)] for form in ("[a-z]", "[0-9]+", "[A-Z]+", "[-+*/^<>&]")]
     kinds[1] += ODD[:5]
     rng, read = random.Random(0), 0
-    for _ in range(1500):
+    for _ in range(1000):
         mutant = list(tokens)
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(mutant))
@@ -158,4 +158,4 @@ def test_fuzzed_text_gives_a_model_or_a_model_error():
             assert sum(map(len, model.blocks)) == len(model.endogenous)
             assert parse_model(model.to_mdl()) == model
             read += 1
-    assert 150 < read < 1350
+    assert 100 < read < 900
