@@ -34,7 +34,8 @@ class ChowTest(Result):
     def _view(self) -> Summary:
         text = (
             f"F{self.df} = {figure(self.statistic)}, p = {self.p_value:.4g}\n"
-            f"In bimets' form: F{self.df[0], sum(self.df)} = {figure(self.bimets_statistic)}, p = {self.bimets_p_value:.4g}"
+            f"In bimets' form: F{self.df[0], sum(self.df)} = {figure(self.bimets_statistic)},"
+            f" p = {self.bimets_p_value:.4g}"
         )
         title = f"Chow test of {self.equation} on {span_of(self.predictions.index)}"
         return Summary(title, [("", text), ("Predictive power", self.predictions)])
@@ -51,17 +52,21 @@ def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | Non
         raise EstimationError(f"the Chow test needs {equation} estimated by itself, by ols, 2sls or liml.")
     probe, after = Estimator(fit.model, [recipe]), base.first + len(base.residuals)
     history, form = probe.history(table), probe.form(equation)
-    sample = Regression(form, history, base.first, len(base.residuals)).innovations(base.values)[0]
-    if not np.allclose(sample, base.residuals, rtol=1e-6, atol=1e-6 * abs(base.residuals).max()):
+    sample = Regression(form, history, base.first, len(base.residuals))
+    rounding = 1e-12 * abs(sample.evaluate([form.left], base.values)).max()
+    if abs(sample.innovations(base.values)[0] - base.residuals).max() > 1e-6 * abs(base.residuals).max() + rounding:
         raise DataError(f"these data are not those on which {equation} was estimated. Estimate it again first.")
+    if abs(base.residuals).max() <= rounding:
+        raise EstimationError(f"{equation} fits its sample exactly, so the Chow test has no variance to compare with.")
     usable = np.append(form.available(history)[after - history.first :], False)
     count = int(usable.argmin()) if end is None else calendar.ordinal(end) - after + 1
     if count < 1:
         raise DataError(
             f"the Chow test of {equation} needs periods after its sample, which ends in {calendar.label(after - 1)}."
         )
-    longer = replace(recipe, samples={equation: (base.first, len(base.residuals) + count)})
-    refit = Estimator(fit.model, [longer]).run(history, fit._coefficients, diagnose=False)[0].estimates[0]
+    start = {equation: dict(zip(base.parameters, base.values.tolist(), strict=True))}
+    longer = replace(recipe, samples={equation: (base.first, len(base.residuals) + count)}, start=start)
+    refit = Estimator(fit.model, [longer]).run(history, fit._coefficients)[0].estimates[0]
     growth = (refit.residuals @ refit.residuals / (base.residuals @ base.residuals) - 1) / count
 
     later = Regression(form, history, after, count)
@@ -71,12 +76,11 @@ def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | Non
     spread = np.sqrt(np.square(group.scaled(base)).sum() + ((x @ fit._cov[np.ix_(rows, rows)]) * x).sum(axis=1))
     columns = {"actual": actual, "predicted": actual - errors, "error": errors, "std_error": spread}
     return ChowTest(
-        *(
-            equation,
-            float(growth * base.dof),
-            (count, base.dof),
-            float(fdtrc(count, base.dof, max(growth * base.dof, 0))),
-        ),
-        *(float(growth * refit.dof), float(fdtrc(count, refit.dof, max(growth * refit.dof, 0)))),
-        pd.DataFrame(columns | {"t_value": errors / spread}, calendar.index(after, count)),
+        equation=equation,
+        statistic=float(growth * base.dof),
+        df=(count, base.dof),
+        p_value=float(fdtrc(count, base.dof, max(growth * base.dof, 0))),
+        bimets_statistic=float(growth * refit.dof),
+        bimets_p_value=float(fdtrc(count, refit.dof, max(growth * refit.dof, 0))),
+        predictions=pd.DataFrame(columns | {"t_value": errors / spread}, calendar.index(after, count)),
     )

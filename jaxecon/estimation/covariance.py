@@ -67,7 +67,7 @@ def factor(cov: np.ndarray) -> np.ndarray:
     divisor = np.where(scale > 0, scale, 1.0)
     sizes, directions = np.linalg.eigh(cov / np.outer(divisor, divisor))
     sizes = np.where(sizes > len(sizes) * np.finfo(float).eps * sizes.max(initial=0), sizes, 0.0)
-    upper = np.linalg.qr((directions * np.sqrt(sizes)).T, mode="r")
+    upper = np.asarray(np.linalg.qr((directions * np.sqrt(sizes)).T, mode="r"))
     return scale[:, None] * upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0)
 
 

@@ -7,13 +7,14 @@ import numpy as np
 from jaxecon.estimation.group import Recipe
 from jaxecon.estimation.least_squares import orthonormal
 from jaxecon.estimation.regression import Regression
+from jaxecon.estimation.restrictions import Space
 
 
 def statistics_of(
-    regression: Regression, values: np.ndarray, dof: int, span: np.ndarray | None, recipe: Recipe, alone: bool
+    regression: Regression, values: np.ndarray, dof: int, span: np.ndarray | None, recipe: Recipe, space: Space | None
 ) -> dict[str, float]:
-    """Restrictions are tested only if the equation was estimated `alone`. Probabilities are left to `Fit`."""
-    equation, n = regression.equation, regression.count
+    """`space` is given for an equation estimated by itself, to which alone the tests apply. `Fit` adds p-values."""
+    n = regression.count
     e, x = regression.innovations(values)
     y = regression.evaluate([regression.form.left], values)[regression.ar :, 0]
     ssr, free = e @ e, n - dof
@@ -23,7 +24,6 @@ def statistics_of(
     with np.errstate(all="ignore"):
         likelihood = -n / 2 * (1 + np.log(2 * math.pi * ssr / n))
         found = {
-            "n": n,
             "dof": dof,
             "r2": 1 - ssr / total,
             "adj_r2": 1 - ssr / total * (n - constant) / dof,
@@ -35,13 +35,45 @@ def statistics_of(
             "bic": math.log(n) * (free + 1) - 2 * likelihood,
             "mean_dependent": y.mean(),
         }
-        if free > constant:
-            found |= {"f": (total - ssr) / (free - constant) / (ssr / dof), "f_df": free - constant}
-        if alone and span is not None and (surplus := span.shape[1] - free + regression.ar) > 0:
-            found |= {"sargan": n * np.square(span.T @ e).sum() / ssr, "sargan_df": surplus}
-        if alone and free < len(values) and (equation.restrictions or equation.pdls) and recipe.method != "liml":
-            found |= _restriction_test(e, x[:, : regression.size], span, free - regression.ar, dof)
+        if span is not None:
+            found["instruments"] = span.shape[1]
+        if space is not None:
+            explained = None if recipe.method == "liml" else _explained(regression, values, span, space, total - ssr)
+            if explained is not None and free > constant:
+                found |= {"f": explained / (free - constant) / (ssr / dof), "f_df": free - constant}
+            if span is not None:
+                found |= _sargan_test(e, x[:, : regression.size] @ space.basis, x[:, regression.size :], span)
+            if free < len(values) and recipe.method != "liml":
+                found |= _restriction_test(e, x[:, : regression.size], span, free - regression.ar, dof)
     return {name: float(value) for name, value in found.items()}
+
+
+def _explained(
+    regression: Regression, values: np.ndarray, span: np.ndarray | None, space: Space, gain: float
+) -> float | None:
+    """The sum of squares in the numerator of F: Wald's for the slopes, or else bimets' `gain` over the mean."""
+    if not regression.form.linear:
+        return None
+    y, x = regression.structural(np.zeros(regression.size))
+    if regression.ar or space.basis.shape[1] < regression.size:
+        left = regression.evaluate([regression.form.left], values)[:, 0]
+        offset = abs(y - left).max() > 1e-9 * abs(left).max()
+        return gain if span is None and not offset else None
+    constants = x[:, (np.ptp(x, axis=0) == 0) & regression.form.constant]
+    fitted, constants = (x @ values, constants) if span is None else (span.T @ x @ values, span.T @ constants)
+    basis = orthonormal(constants)
+    return np.square(fitted - basis @ (basis.T @ fitted)).sum()
+
+
+def _sargan_test(e: np.ndarray, x: np.ndarray, past: np.ndarray, span: np.ndarray) -> dict[str, float]:
+    """N times the R2 of the residuals on the instruments. With AR errors, the `past` errors are instruments too."""
+    if past.size:
+        span = orthonormal(np.column_stack([span, past]))
+    moments, surplus = span.T @ e, span.shape[1] - x.shape[1] - past.shape[1]
+    if past.size:  # Cochrane-Orcutt does not minimise these moments, so what a further step would remove is taken out
+        fitted = orthonormal(span.T @ np.column_stack([x, past]))
+        moments = moments - fitted @ (fitted.T @ moments)
+    return {"sargan": len(e) * (moments @ moments) / (e @ e), "sargan_df": surplus} if surplus > 0 else {}
 
 
 def _restriction_test(e: np.ndarray, x: np.ndarray, span: np.ndarray | None, free: int, dof: int) -> dict[str, float]:
@@ -56,9 +88,12 @@ def _restriction_test(e: np.ndarray, x: np.ndarray, span: np.ndarray | None, fre
     return {"restriction_f": statistic, "restriction_df": count, "restriction_dof": dof - count}
 
 
-def first_stage_of(regression: Regression, values: np.ndarray, span: np.ndarray) -> dict[str, tuple[float, int, int]]:
-    """For each regressor that is not among the instruments: F of the excluded instruments, and its degrees of freedom."""
-    x = regression.innovations(values)[1][:, : regression.size]
+def first_stage_of(
+    regression: Regression, values: np.ndarray, span: np.ndarray, space: Space
+) -> dict[str, tuple[float, int, int]]:
+    """F of the excluded instruments and its degrees of freedom, for each regressor that they stand in for."""
+    estimated = space.basis[: regression.size].any(axis=1)
+    x = regression.innovations(values)[1][:, : regression.size] * estimated
     unexplained = np.square(x - span @ (span.T @ x)).sum(axis=0)
     instrumented = unexplained > 1e-16 * np.square(x).sum(axis=0)
     included = orthonormal(x[:, ~instrumented])

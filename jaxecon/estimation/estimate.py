@@ -61,30 +61,35 @@ def estimate(
     methods = dict.fromkeys(names, "ols") | _by_equation("method", method, names, model)
     for chosen in methods.values() if isinstance(method, Mapping) else [method]:
         check_choice("method", chosen, METHODS)
-    covariance, lags = (before._covariance, lags or before._lags) if covariance is None else (covariance, lags)
+    if covariance is None:
+        covariance, lags = before._covariance, before._lags if lags is None else lags
     check_choice("covariance", covariance, COVARIANCES)
     check_choice("ar_covariance", ar_covariance, ("conditional", "joint"))
+    iterate = _flag("iterate", iterate)
     for argument, given, users in (
         ("iterate", iterate, ITERABLE),
         ("instruments", instruments is not None, (*INSTRUMENTED, "fiml")),
         ("components", components is not None, (*INSTRUMENTED, "fiml")),
     ):
         if given and names and set(users).isdisjoint(methods.values()):
-            raise DataError(
-                f"{argument}= applies to {listing(users)}, and the method is {listing(set(methods.values()))}."
-            )
+            used = listing(dict.fromkeys(methods.values()))
+            raise DataError(f"{argument}= applies to {listing(users)}, and the method is {used}.")
     if lags is not None and covariance != "newey-west":
         raise DataError('lags= applies to covariance="newey-west".')
 
+    if instruments is not None and not isinstance(instruments, Mapping):
+        instruments = _texts(instruments)
     spans, lists = _by_equation("sample", sample, names, model), _by_equation("instruments", instruments, names, model)
     samples = {name: _sample(model, table, name, spans.get(name)) for name in names}
     starts: dict[str, dict[str, float]] = {}
     for (name, coefficient), value in coefficient_values(model, {} if start is None else start, "start").items():
         starts.setdefault(name, {})[coefficient] = value
+    corrected = None if dof_correction is None else _flag("dof_correction", dof_correction)
     shared = Recipe(
-        *("ols", {}),
+        method="ols",
+        samples={},
         components=None if components is None else whole_number("components", components, 1),
-        center_residuals=bool(center_residuals),
+        center_residuals=_flag("center_residuals", center_residuals),
         ar_tol=number_between("ar_tol", ar_tol, 0),
         ar_iterations=whole_number("ar_iterations", ar_iterations, 3),
         ar_covariance=ar_covariance,
@@ -97,8 +102,8 @@ def estimate(
             instruments={name: _texts(lists[name]) for name in members if name in lists},
             restrictions=texts,
             start={name: starts[name] for name in members if name in starts},
-            iterate=bool(iterate) and chosen in ITERABLE,
-            dof_correction=chosen in ("ols", "2sls") if dof_correction is None else bool(dof_correction),
+            iterate=iterate and chosen in ITERABLE,
+            dof_correction=chosen in ("ols", "2sls") if corrected is None else corrected,
         )
         for chosen, members, texts in _grouped(model, methods, restrictions)
     ]
@@ -123,13 +128,21 @@ def _by_equation(argument: str, given: Any, names: list[str], model: Model) -> d
     return {name: given[name] for name in _behavioral(argument, given, model) if name in names}
 
 
+def _flag(argument: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise DataError(f"{argument}= must be True or False, not {value!r:.60}.")
+    return bool(value)
+
+
+def _one_or_many(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def _texts(instruments: Any) -> list[str]:
-    items = (
-        list(instruments) if isinstance(instruments, Iterable) and not isinstance(instruments, str) else [instruments]
-    )
-    if not items:
+    texts = [part.strip() for item in _one_or_many(instruments) for part in str(item).split(";") if part.strip()]
+    if not texts:
         raise DataError("instruments= holds no instrument.")
-    return [part for item in items for part in str(item).split(";") if part.strip()]
+    return texts
 
 
 def _sample(model: Model, table: Table, name: str, given: Any) -> tuple[int, int]:
@@ -154,27 +167,22 @@ def _common(samples: dict[str, tuple[int, int]], method: str, table: Table) -> d
     first, stop = max(first for first, _ in samples.values()), min(first + count for first, count in samples.values())
     if stop <= first:
         raise EstimationError(f"fiml needs one sample, and those of {listing(samples)} share no period.")
-    warn(
-        f"fiml needs one sample, and takes what all share: {table.calendar.label(first)} to {table.calendar.label(stop - 1)}."
-    )
+    label = table.calendar.label
+    warn(f"fiml needs one sample, and takes what all share: {label(first)} to {label(stop - 1)}.")
     return dict.fromkeys(samples, (first, stop - first))
 
 
 def _grouped(model: Model, methods: dict[str, str], restrictions: Names) -> list[tuple[str, list[str], list[str]]]:
     """The method, the equations and the restrictions of each set of equations that are estimated together."""
     key = {name: name if method in SINGLE else f"\0{method}" for name, method in methods.items()}
-    texts = (
-        list(restrictions)
-        if isinstance(restrictions, Iterable) and not isinstance(restrictions, str)
-        else [restrictions]
-    )
-    tied = {text: equations_in(parse_restriction(model, text)) for text in texts}
+    parsed = [(text, parse_restriction(model, text)) for text in _one_or_many(restrictions)]
+    tied = {text: equations_in(restriction) for text, restriction in parsed}
     for text, names in tied.items():
         used = {methods.get(name) for name in names}
-        if len(used) > 1 or used & {None, "liml"}:
-            raise EstimationError(
-                f"the restriction {text} needs {listing(names)} estimated now, by one method other than liml."
-            )
+        if len(used) > 1 or None in used:
+            raise EstimationError(f"the restriction {text} needs {listing(names)} estimated now, and by one method.")
+        if "liml" in used and len(names) > 1:
+            raise EstimationError(f"the restriction {text} ties equations together, and liml takes one at a time.")
         merged = {key[name] for name in names}
         key = {name: key[names[0]] if old in merged else old for name, old in key.items()}
     members: dict[str, list[str]] = {}

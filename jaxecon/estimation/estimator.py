@@ -1,21 +1,23 @@
 """Carries recipes out on data. Preparing is done once, so that a bootstrap can repeat the rest."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from jaxecon.errors import DataError, EstimationError, listing
+from jaxecon.errors import DataError, EstimationError, listing, warn
 from jaxecon.estimation.diagnostics import first_stage_of, statistics_of
 from jaxecon.estimation.fiml import solve_fiml
 from jaxecon.estimation.group import INSTRUMENTED, SINGLE, Estimate, Group, Recipe
-from jaxecon.estimation.instruments import Column, all_predetermined, instrument_values, warn_left_out
+from jaxecon.estimation.instruments import Column, Instruments, all_predetermined, instruments_of
 from jaxecon.estimation.joint import Stack, solve_by_solution, solve_weighted
-from jaxecon.estimation.least_squares import Dependent, orthonormal
+from jaxecon.estimation.least_squares import Dependent, Undetermined, Unidentified
 from jaxecon.estimation.regression import Form, Regression, term_of
 from jaxecon.estimation.restrictions import Space, parse_restriction, space_of
-from jaxecon.estimation.single import Solution, Unidentified, solve_single
+from jaxecon.estimation.single import Solution, solve_single
+from jaxecon.model.equation import Restriction
 from jaxecon.model.graph import Graph
 from jaxecon.model.model import Model
 from jaxecon.model.parser import parse_expression
@@ -24,19 +26,19 @@ from jaxecon.runs.history import History
 from jaxecon.runs.run import Run
 from jaxecon.series.table import Table
 
+_STATIC_TOL = 1e-12  # a looser solution leaves noise that would pass for an instrument
+
 
 class Estimator:
     def __init__(self, model: Model, recipes: Sequence[Recipe]) -> None:
         self.model, self.recipes, self._graph = model, recipes, Graph()
         self._forms: dict[str, Form] = {}
-        self._spaces: dict[str, Space] = {}
-        self._listed: dict[tuple[int, str], list[Column]] = {}
+        self._spaces: dict[tuple[str, ...], Space] = {}
+        self._lists: dict[tuple[str, ...], list[Column]] = {}
+        self._across = {text: parse_restriction(model, text) for recipe in recipes for text in recipe.restrictions}
         for recipe in recipes:
             for name in recipe.samples if recipe.method in (*INSTRUMENTED, "fiml") else ():
-                trees = [parse_expression(text, "the instrument") for text in recipe.instruments.get(name, [])]
-                translate = Translator(self._graph, name)
-                columns = [(translate(tree), 0) for tree in trees or model.equations[name].instruments]
-                self._listed[id(recipe), name] = columns
+                self._listed(recipe, name)
 
     def form(self, name: str) -> Form:
         if name not in self._forms:
@@ -44,116 +46,158 @@ class Estimator:
         return self._forms[name]
 
     @cached_property
-    def _predetermined(self) -> list[Column]:
-        return all_predetermined(self.model, self._graph, {name: self.form(name) for name in self.model.behavioral})
-
-    @cached_property
     def extra(self) -> list[str]:
         """The series that instruments read, which the model itself may not."""
-        leaves = self._graph.leaves(node for columns in self._listed.values() for node, _ in columns)
+        leaves = self._graph.leaves(node for columns in self._lists.values() for node, _ in columns)
         return [leaf.name for leaf in leaves if leaf.kind == "series"]
 
     def history(self, table: Table) -> History:
         return History.read(self.model, table, table.first, table.last - table.first + 1, self.extra)
 
     def run(self, history: History, known: np.ndarray, diagnose: bool = True) -> list[Group]:
-        """A group for each recipe. `known` holds the coefficients of the other equations, or NaN."""
-        known, groups = known.copy(), []
-        self._left_out: list[str] = []
+        """A group for each recipe. `known` holds the coefficients of the other equations, or NaN.
+
+        Without `diagnose` there are no statistics and no warnings, and an iteration that stops at its cap is an error.
+        """
+        known, groups, left_out = known.copy(), [], []
         for recipe in self.recipes:
+            regressions = [Regression(self.form(name), history, *sample) for name, sample in recipe.samples.items()]
+            instruments = [self._instruments(recipe, r) if recipe.method in INSTRUMENTED else None for r in regressions]
             try:
-                groups.append(group := self._group(recipe, history, known, diagnose))
-            except Dependent as error:
-                raise self._undetermined(error.labels, "are collinear in the sample") from None
-            except Unidentified as error:
-                raise self._undetermined(error.args[0], "cannot be told apart by the instruments") from None
+                group, unsettled = self._group(recipe, regressions, instruments, known, diagnose)
+            except Undetermined as error:
+                raise self._undetermined(error) from None
+            if unsettled and not diagnose:
+                raise EstimationError(unsettled[0])
+            left_out += [name for each in instruments if each for name in each.left_out]
+            for message in [*unsettled, *(each.warning for each in instruments if each and each.warning and diagnose)]:
+                warn(message)
             slots = [self.model._system.slot[label] for label in group.labels]
             known[slots] = np.concatenate([estimate.values for estimate in group.estimates])
-        if diagnose:
-            warn_left_out(self._left_out)
+            groups.append(group)
+        if left_out and diagnose:
+            names = listing(dict.fromkeys(left_out))
+            warn(f"instruments with gaps in an equation's sample are left out for it: {names}.")
         return groups
 
-    def _undetermined(self, labels: Sequence[tuple[str, str]], cause: str) -> EstimationError:
-        equations = [self.model.equations[name] for name in dict.fromkeys(name for name, _ in labels)]
-        terms = [term_of(self.model.equations[name], coefficient) for name, coefficient in labels]
-        what = f"the term {terms[0]} has no effect in the sample" if len(terms) == 1 and "collinear" in cause else None
+    def _undetermined(self, error: Undetermined) -> EstimationError:
+        names = list(dict.fromkeys(name for name, _ in error.labels))
+        terms = list(dict.fromkeys(term_of(self.model.equations[name], weight) for name, weight in error.labels))
+        if isinstance(error, Unidentified):
+            cause = f"the instruments do not identify {listing(terms)}"
+        elif len(error.labels) == 1:
+            cause = f"the term {terms[0]} has no effect in the sample"
+        elif len(terms) == 1:
+            cause = f"the coefficients of {terms[0]} have the same effect in the sample"
+        else:
+            cause = f"the terms {listing(terms)} are collinear in the sample"
+        searched = not all(self.form(name).linear for name in names)
         return EstimationError(
-            f"{listing(equations)}: {what or f'the terms {listing(terms)} {cause}'}, so"
-            f" {listing(coefficient for _, coefficient in labels)} cannot be estimated."
+            f"{listing(self.model.equations[name] for name in names)}: {cause}, so"
+            f" {listing(weight for _, weight in error.labels)} cannot be estimated."
+            + " If that holds only where the search ended, give other values in start=."
+            * searched
         )
 
-    def _group(self, recipe: Recipe, history: History, known: np.ndarray, diagnose: bool) -> Group:
-        regressions = [Regression(self.form(name), history, *sample) for name, sample in recipe.samples.items()]
-        instrumented = recipe.method in INSTRUMENTED
-        instruments = [self._instruments(recipe, each) if instrumented else None for each in regressions]
-        spans = [None if z is None else orthonormal(z[r.ar :]) for r, z in zip(regressions, instruments, strict=True)]
-        alone = recipe.method in SINGLE and not recipe.restrictions
-        if alone:
-            solution = self._single(recipe, regressions[0], instruments[0])
-            dofs = [regressions[0].count - self._space(regressions[0]).basis.shape[1] - regressions[0].ar]
+    def _group(
+        self,
+        recipe: Recipe,
+        regressions: Sequence[Regression],
+        instruments: Sequence[Instruments | None],
+        known: np.ndarray,
+        diagnose: bool,
+    ) -> tuple[Group, Sequence[str]]:
+        """The estimates, and a message for each iteration that stopped at its cap."""
+        across, first = [self._across[text] for text in recipe.restrictions], regressions[0]
+        if recipe.method == "liml" and (first.ar or not first.form.linear):
+            raise EstimationError(
+                f"{first.equation}: liml needs an equation linear in its coefficients, without AR errors."
+            )
+        if alone := recipe.method in SINGLE and len(regressions) == 1 and not _restricts_rhos(across, first):
+            spaces = [self._space(first, recipe.restrictions)]
+            dofs = [first.count - spaces[0].basis.shape[1] - first.ar]
         else:
-            across = [parse_restriction(self.model, text) for text in recipe.restrictions]
             stack = Stack(regressions, space_of([each.equation for each in regressions], across), recipe)
-            solution, dofs = self._joint(stack, instruments, known), stack.dofs
+            spaces, dofs = [stack.space.part(name) for name in stack.names], stack.dofs
+        for regression, dof, given in zip(regressions, dofs, instruments, strict=True):
+            _check_observations(regression, dof)
+            if given and (alone or not across):  # restrictions across equations may make up for instruments
+                given.check_enough(regression, regression.count - dof - regression.ar * alone)
+        if alone:
+            solution = solve_single(first, spaces[0], instruments[0], recipe)
+        else:
+            solution = self._joint(stack, instruments, known)
 
         estimates, start = [], 0
-        for at, (regression, dof, span) in enumerate(zip(regressions, dofs, spans, strict=True)):
-            equation = regression.equation
-            values, start = solution.values[start : (stop := start + len(equation.parameters))], stop
+        for at, (regression, space, dof, given) in enumerate(zip(regressions, spaces, dofs, instruments, strict=True)):
+            equation, span, own = regression.equation, given.span if given else None, space if alone else None
+            values = solution.values[start : start + len(equation.parameters)]
+            start += len(values)
             residuals = regression.innovations(values)[0]
-            scores = solution.influences[at] * residuals if solution.scores is None else solution.scores * (at == 0)
+            if solution.scores is not None:  # one likelihood has one set of scores, which its first equation keeps
+                scores = solution.scores * (at == 0)
+            else:
+                correction = regression.count / dof if recipe.dof_correction else 1
+                scores = solution.influences[at] * residuals * np.sqrt(correction)
             estimates.append(
                 Estimate(
-                    *(equation.name, equation.parameters, values, regression.first, residuals, dof),
+                    name=equation.name,
+                    parameters=equation.parameters,
+                    values=values,
+                    first=regression.first,
+                    residuals=residuals,
+                    dof=dof,
                     influence=solution.rescaled[at],
-                    scores=scores * np.sqrt(regression.count / dof if recipe.dof_correction else 1),
-                    statistics=statistics_of(regression, values, dof, span, recipe, alone) if diagnose else {},
-                    first_stage=first_stage_of(regression, values, span) if diagnose and span is not None else {},
+                    scores=scores,
+                    statistics=statistics_of(regression, values, dof, span, recipe, own) if diagnose else {},
+                    first_stage=first_stage_of(regression, values, given.span, space) if diagnose and given else {},
                 )
             )
-        return Group(recipe, tuple(estimates), solution.iterations, solution.log_likelihood)
+        return Group(recipe, tuple(estimates), solution.iterations, solution.log_likelihood), solution.unsettled
 
-    def _space(self, regression: Regression) -> Space:
-        if (name := regression.equation.name) not in self._spaces:
-            self._spaces[name] = space_of([regression.equation], rhos=False)
-        return self._spaces[name]
+    def _space(self, regression: Regression, restrictions: Sequence[str] = ()) -> Space:
+        """The weights of one equation that satisfy its own restrictions and these."""
+        if (key := (regression.equation.name, *restrictions)) not in self._spaces:
+            across = [self._across[text] for text in restrictions]
+            self._spaces[key] = space_of([regression.equation], across, rhos=False)
+        return self._spaces[key]
 
-    def _instruments(self, recipe: Recipe, regression: Regression) -> np.ndarray:
-        equation, listed = regression.equation, self._listed[id(recipe), regression.equation.name]
-        columns = listed or self._predetermined
-        values, left_out = instrument_values(self.model, regression, columns, bool(listed), recipe.components)
-        self._left_out += left_out
-        needed = self._space(regression).basis.shape[1] + regression.ar * (recipe.method == "3sls")
-        if (count := orthonormal(values[regression.ar :]).shape[1]) < needed:
-            raise EstimationError(
-                f"{equation} has too few instruments: {count} independent one{'s' * (count != 1)} for {needed} free"
-                f" coefficients of {listing(term_of(equation, c) for c in equation.coefficients)}. Nothing is added to a list of"
-                ' instruments, so it must hold the constant "1" and the predetermined regressors too.'
-            )
-        return values
+    def _listed(self, recipe: Recipe, name: str) -> list[Column]:
+        """The instruments that the recipe, or else the model, lists for an equation."""
+        texts = recipe.instruments.get(name, [])
+        if (key := (name, *texts)) not in self._lists:
+            trees = [parse_expression(text, "the instrument") for text in texts]
+            translate = Translator(self._graph, name)
+            self._lists[key] = [(translate(tree), 0) for tree in trees or self.model.equations[name].instruments]
+        return self._lists[key]
 
-    def _single(self, recipe: Recipe, regression: Regression, instruments: np.ndarray | None) -> Solution:
-        space, equation = self._space(regression), regression.equation
-        if (free := space.basis.shape[1] + regression.ar) >= regression.count:
-            raise EstimationError(
-                f"{equation} has {regression.count} observation{'s' * (regression.count > 1)} for {free} free"
-                f" coefficient{'s' * (free > 1)}; it needs at least {free + 1}."
-            )
-        if recipe.method == "liml" and (regression.ar or not regression.form.linear):
-            raise EstimationError(f"{equation}: liml needs an equation linear in its coefficients, without AR errors.")
-        return solve_single(regression, space, instruments, recipe)
+    @cached_property
+    def _predetermined(self) -> list[Column]:
+        return all_predetermined(self.model, self._graph, {name: self.form(name) for name in self.model.behavioral})
 
-    def _joint(self, stack: Stack, instruments: Sequence[np.ndarray | None], known: np.ndarray) -> Solution:
-        recipe, model, regressions = stack.recipe, self.model, stack.regressions
-        values = np.concatenate(
-            [self._first_estimate(stack, *pair) for pair in zip(regressions, instruments, strict=True)]
-        )
-        values = stack.space.offset + stack.space.basis @ stack.space.nearest(values) if recipe.restrictions else values
-        if recipe.method not in ("fiml", "live", "five"):
-            spans = [orthonormal(z[r.ar :]) for r, z in zip(regressions, instruments, strict=True) if z is not None]
-            return solve_weighted(stack, values, spans or None)
+    def _instruments(self, recipe: Recipe, regression: Regression) -> Instruments:
+        listed = self._listed(recipe, regression.equation.name)
+        return instruments_of(self.model, regression, listed or self._predetermined, bool(listed), recipe.components)
+
+    def _joint(self, stack: Stack, instruments: Sequence[Instruments | None], known: np.ndarray) -> Solution:
+        recipe, space = stack.recipe, stack.space
+        firsts = [self._first_estimate(stack, *pair) for pair in zip(stack.regressions, instruments, strict=True)]
+        values = np.concatenate([first.values for first in firsts])
+        if recipe.restrictions:
+            values = space.closest(values)
+        if recipe.method in ("fiml", "live", "five"):
+            solution = self._with_whole_model(stack, values, known)
+        else:
+            solution = solve_weighted(stack, values, [each.span for each in instruments if each] or None)
+        # A first estimate that is only the start of a search leaves no trace in the result, settled or not.
+        searched = recipe.iterate or recipe.method == "fiml" or recipe.restrictions
+        return solution._replace(unsettled=() if searched else [text for first in firsts for text in first.unsettled])
+
+    def _with_whole_model(self, stack: Stack, values: np.ndarray, known: np.ndarray) -> Solution:
+        """FIML, LIVE and FIVE, which need the identities and every other equation too."""
+        model, method, regressions = self.model, stack.recipe.method, stack.regressions
         if model.forward_looking:
-            raise EstimationError(f"{recipe.method} does not apply to a model with leads of endogenous variables.")
+            raise EstimationError(f"{method} does not apply to a model with leads of endogenous variables.")
         slots = [model._system.slot[label] for label in stack.space.labels]
         start, stop = min(stack.firsts), max(each.first + each.count for each in regressions)
 
@@ -163,44 +207,48 @@ class Estimator:
             return coefficients
 
         def static(values: np.ndarray) -> list[Mapping[str, np.ndarray]]:
-            run = Run.over(
-                model, whole(values), regressions[0].history, start, stop - start, kind="static", device="cpu"
-            )
+            history, count = regressions[0].history, stop - start
+            run = Run.over(model, whole(values), history, start, count, kind="static", tol=_STATIC_TOL, device="cpu")
             paths = run.complete().solve().paths.T
             parts = [paths[:, each.first - start :][:, : each.count] for each in regressions]
             return [dict(zip(model.endogenous, part, strict=True)) for part in parts]
 
-        if unknown := [
-            name for (name, _), c in zip(model._system.parameters, whole(values), strict=True) if np.isnan(c)
-        ]:
+        if unknown := [model._system.parameters[slot][0] for slot in np.flatnonzero(np.isnan(whole(values)))]:
             raise EstimationError(
-                f"{recipe.method} needs the whole model, and {listing(dict.fromkeys(unknown))} have no coefficients yet."
-                " Estimate them first, and pass that fit."
+                f"{method} needs the whole model, and there are no coefficients yet for"
+                f" {listing(dict.fromkeys(unknown))}. Estimate those first, and pass that fit."
             )
-        if recipe.method == "fiml":
+        if method == "fiml":
             return solve_fiml(model, stack, values, whole, static)
         return solve_by_solution(stack, values, static)
 
-    def _first_estimate(self, stack: Stack, regression: Regression, instruments: np.ndarray | None) -> np.ndarray:
+    def _first_estimate(self, stack: Stack, regression: Regression, instruments: Instruments | None) -> Solution:
         """An equation by itself, to start from. FIML starts from `start=`, or 2SLS where that can be had."""
-        recipe, equation = stack.recipe, regression.equation
-        single = replace(
-            recipe, method="ols", ar_tol=np.inf if recipe.restrictions else recipe.ar_tol, ar_iterations=500
-        )
+        recipe, equation, space = stack.recipe, regression.equation, self._space(regression)
+        single, given = replace(recipe, method="ols"), recipe.start.get(equation.name, {})
+        start = np.array([given.get(name, 0.0) for name in equation.parameters])
         if recipe.method == "fiml":
-            if set(given := recipe.start.get(equation.name, {})) == set(equation.parameters):
-                space = space_of([equation])
-                return space.offset + space.basis @ space.nearest(np.array([given[c] for c in equation.parameters]))
-            kept = len(self._left_out)
-            try:
-                return self._single(single, regression, self._instruments(recipe, regression)).values
-            except (EstimationError, DataError, Dependent, Unidentified):
-                pass
-            finally:
-                del self._left_out[kept:]
+            if set(given) == set(equation.parameters):
+                return Solution(space_of([equation]).closest(start), [], [])
+            with suppress(EstimationError, DataError, Dependent, Unidentified):
+                return solve_single(regression, space, self._instruments(recipe, regression), single)
         try:
-            return self._single(single, regression, instruments).values
-        except (Dependent, Unidentified):
-            if not (recipe.restrictions and stack.linear):  # a restriction across equations may determine them
+            return solve_single(regression, space, instruments, single)
+        except Undetermined:
+            if not recipe.restrictions:  # with them, the equations together may determine what one alone cannot
                 raise
-            return np.zeros(regression.size)
+            return Solution(start, [], [])
+
+
+def _restricts_rhos(restrictions: Sequence[Restriction], regression: Regression) -> bool:
+    rhos = {(regression.equation.name, rho) for rho in regression.equation.rhos}
+    return any(label in rhos for restriction in restrictions for label, _ in restriction.weights)
+
+
+def _check_observations(regression: Regression, dof: int) -> None:
+    if dof < 1:
+        count, free = regression.count, regression.count - dof
+        raise EstimationError(
+            f"{regression.equation} has {count} observation{'s' * (count > 1)} for {free} free"
+            f" coefficient{'s' * (free > 1)}; it needs at least {free + 1}."
+        )

@@ -7,14 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from jaxecon.errors import EstimationError, SolveError, listing
+from jaxecon.errors import DataError, EstimationError, SolveError, listing
 from jaxecon.estimation.joint import Stack, StaticSolution
-from jaxecon.estimation.least_squares import invert
+from jaxecon.estimation.least_squares import Dependent, invert
 from jaxecon.estimation.single import Solution
 from jaxecon.model.derivative import gradients
 from jaxecon.model.graph import Leaf
 from jaxecon.model.model import Model
 from jaxecon.runs.programs import computing_on, find_devices
+
+
+def _log_det_and_inverse(matrix: Any) -> tuple[Any, Any]:
+    """log|det| and the inverse, as series about the matrix itself, whose first two derivatives are exact.
+
+    JAX's own rules solve a system for each pair of directions, in LAPACK threads that stall on a busy machine.
+    """
+    import jax
+    import jax.numpy as jnp
+
+    fixed = jax.lax.stop_gradient(matrix)
+    inverse = jnp.linalg.inv(fixed)
+    change = inverse @ (matrix - fixed)
+    series = jnp.trace(change, axis1=-2, axis2=-1) - (change * change.mT).sum(axis=(-2, -1)) / 2
+    return jnp.linalg.slogdet(fixed)[1] + series, inverse - (change - change @ change) @ inverse
 
 
 class Likelihood:
@@ -42,7 +57,6 @@ class Likelihood:
         nodes = [*self._errors, *(node for _, entries in self._blocks for node in entries[2].tolist())]
         leaves = system.graph.leaves(nodes)
         self.series = [Leaf("series", leaf.name, leaf.shift) for leaf in leaves if leaf.kind in ("series", "data")]
-        self.coefficients = [leaf.name for leaf in leaves if leaf.kind == "coefficient"]
         self.derivatives = jax.jit(self._derivatives)
 
     def _by_period(self, coefficients: Any, data: Any) -> Any:
@@ -56,13 +70,11 @@ class Likelihood:
             return 0.0 if leaf.kind == "intercept" else data[row[leaf._replace(kind="series")]]
 
         errors = graph.evaluate(self._errors, read, (periods,), jnp)
-        sigma = errors.T @ errors / periods
-        total = -0.5 * (
-            jnp.linalg.slogdet(2 * math.pi * sigma)[1] + (errors.T * jnp.linalg.solve(sigma, errors.T)).sum(0)
-        )
+        log_det, inverse = _log_det_and_inverse(errors.T @ errors / periods)
+        total = -0.5 * (len(self._errors) * math.log(2 * math.pi) + log_det + (errors @ inverse * errors).sum(axis=1))
         for size, (rows, columns, nodes) in self._blocks:
             slopes = graph.evaluate(nodes.tolist(), read, (periods,), jnp)
-            total += jnp.linalg.slogdet(jnp.zeros((periods, size, size)).at[:, rows, columns].set(slopes))[1]
+            total += _log_det_and_inverse(jnp.zeros((periods, size, size)).at[:, rows, columns].set(slopes))[0]
         return total
 
     def _derivatives(self, free: Any, origin: Any, directions: Any, data: Any) -> tuple[Any, Any, Any]:
@@ -123,32 +135,28 @@ def solve_fiml(
             method="trust-exact",
             options={"gtol": 1e-7, "maxiter": 500},
         )
-        free, steps = found.x, found.nit
+        free, steps = found.x, int(found.nit)
+    moves = space.basis @ root
     for _ in range(2):  # the gradient sees further than the value
         value, scores, hessian = at(free.tobytes())
         sizes, vectors = np.linalg.eigh(hessian)
         step = -np.linalg.lstsq(hessian, scores.sum(axis=0))[0]
         if len(free) and not (sizes[0] > 1e-10 * sizes[-1] and step @ hessian @ step < 1e-8 and np.isfinite(value)):
-            flat = abs(space.basis @ root @ vectors[:, 0]) / np.maximum(
-                np.linalg.norm(space.basis @ root, axis=1), 1e-300
-            )
-            names = listing(
-                ".".join(label) for label, part in zip(space.labels, flat, strict=True) if part > flat.max() / 2
-            )
+            flat = abs(moves @ vectors[:, 0]) / np.maximum(np.linalg.norm(moves, axis=1), 1e-300)
+            names = listing(".".join(space.labels[row]) for row in np.flatnonzero(flat > flat.max() / 2))
             raise EstimationError(
                 f"fiml did not converge in {steps} steps: the likelihood has no maximum nearby in the direction of"
                 f" {names}. Check that they are identified, or give other values in start=."
             )
         free = free + step
-    values, cov = values + space.basis @ root @ free, root @ np.linalg.inv(hessian) @ root.T
-    if stack.recipe.dof_correction:
-        cov *= stack.rows[-1] / sum(stack.dofs)
+    correction = stack.rows[-1] / sum(stack.dofs) if stack.recipe.dof_correction else 1.0
+    values, cov = values + moves @ free, correction * root @ np.linalg.inv(hessian) @ root.T
     # FIML is instrumental variables at the solution (Hausman, 1975), which gives its covariance with other equations.
-    try:
-        regressors = stack.at(values, static(values))[:, 1:]
-    except SolveError:
-        regressors = stack.at(values)[:, 1:]
     weighting = stack.by_period(stack.regular_sigma(values))
-    solution = stack.solution(values, weighting, invert(weighting.apply(regressors), space), cov)
-    errors = -space.basis @ root @ np.linalg.solve(hessian, scores.T)
+    try:
+        inverse = invert(weighting.apply(stack.at(values, static(values))[:, 1:]), space)
+    except (SolveError, DataError, Dependent):  # the likelihood needs no solution, so the data stand in for it
+        inverse = invert(weighting.apply(stack.at(values)[:, 1:]), space)
+    errors = -math.sqrt(correction) * moves @ np.linalg.solve(hessian, scores.T)
+    solution = stack.solution(values, weighting, inverse, cov)
     return solution._replace(iterations=steps, log_likelihood=-value, scores=errors)

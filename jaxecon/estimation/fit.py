@@ -51,7 +51,8 @@ class Fit(Result):
 
         `params` may also be `{"cn": {"a1": 16.2, ...}, ...}`. `sigma` defaults to the mean products of the residuals.
         """
-        calendar, group = given_group(as_fit(model).model, params, cov, residuals, sigma)
+        model = as_fit(model).model
+        calendar, group = given_group(model, params, cov, residuals, sigma)
         return cls(model, calendar, [group], {estimate.name: 0 for estimate in group.estimates})
 
     @property
@@ -60,7 +61,8 @@ class Fit(Result):
 
     def with_model(self, model: Model) -> "Fit":
         """These estimates in an edited model. An equation that has changed is left to be estimated again."""
-        old, new = self._model.equations, as_fit(model).model.equations
+        model = as_fit(model).model
+        old, new = self._model.equations, model.equations
         owners = {name: number for name, number in self._owners.items() if new.get(name) == old[name]}
         return Fit(model, self._calendar, self._groups, owners, self._covariance, self._lags)
 
@@ -168,7 +170,7 @@ class Fit(Result):
 
     @property
     def p_values(self) -> pd.Series:
-        """Two-sided: from Student's t where the variance divides by the degrees of freedom, and else from the normal."""
+        """Two-sided: from Student's t under `dof_correction`, and otherwise from the normal."""
         from scipy.special import ndtr, stdtr
 
         size, members = abs(self.t_values.to_numpy()), [self._estimates[name] for name, _ in self._labels]
@@ -194,7 +196,12 @@ class Fit(Result):
     @property
     def log_likelihood(self) -> float | None:
         """That of the system, if FIML estimated all its equations."""
-        return self._groups[0].log_likelihood if len(self._groups) == 1 else None
+        whole = len(self._groups) == 1 and len(self._groups[0].estimates) == len(self._model.behavioral)
+        return self._groups[0].log_likelihood if whole and not self._unestimated else None
+
+    @property
+    def _unestimated(self) -> list[str]:
+        return [name for name in self._model.behavioral if name not in self._owners]
 
     def to_frame(self) -> pd.DataFrame:
         return pd.concat([self.params, self.std_errors, self.t_values, self.p_values], axis=1).reset_index()
@@ -208,13 +215,17 @@ class Fit(Result):
 
     def _title(self) -> str:
         kind = {"classical": "", "robust": ", heteroskedasticity-robust standard errors"}
-        errors = kind.get(self._covariance, f", Newey-West standard errors with {self._lags} lags")
+        errors = kind.get(
+            self._covariance, f", Newey-West standard errors with {self._lags} lag{'s' * (self._lags != 1)}"
+        )
         likelihood = "" if self.log_likelihood is None else f", log-likelihood {self.log_likelihood:.7g}"
         count = len(self._owners)
-        return f"Estimates of {count} equation{'s' * (count != 1)}{errors}{likelihood}"
+        missing = f"; not estimated: {listing(self._unestimated)}" if self._unestimated else ""
+        return f"Estimates of {count} equation{'s' * (count != 1)}{errors}{likelihood}{missing}"
 
     def _view(self) -> Summary:
-        return Summary(self._title(), [("", self.to_frame().set_index(["equation", "coefficient"]))], whole=False)
+        table = self.to_frame().set_index(["equation", "coefficient"])
+        return Summary(self._title(), [("", table)] if len(table) else [], whole=False)
 
     def save(self, path: PathLike) -> None:
         """Write the fit and its model to one JSON file, which `load_fit` reads."""

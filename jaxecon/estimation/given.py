@@ -59,7 +59,7 @@ def given_group(model: Model, params: Any, cov: Any, residuals: Any, sigma: Any)
         keys = [[".".join(parameter_of(model, key, "cov")) for key in axis] for axis in cov.axes]
         cov = cov.set_axis(keys[0], axis=0).set_axis(keys[1], axis=1)
     matrices = checked_covariance("cov", cov, list(map(".".join, labels))), checked_covariance("sigma", sigma, names)
-    return table and table.calendar, Group(None, tuple(estimates), 0, None, *matrices)
+    return table.calendar if table else None, Group(None, tuple(estimates), 0, None, *matrices)
 
 
 def _sample(table: Table, name: str) -> tuple[int, np.ndarray]:

@@ -1,18 +1,38 @@
 """The instrumental variables of an equation: those that the user lists, or all that is predetermined."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxecon.errors import DataError, EstimationError, listing, warn
+from jaxecon.errors import DataError, EstimationError, listing
 from jaxecon.estimation.least_squares import orthonormal
-from jaxecon.estimation.regression import Form, Regression
+from jaxecon.estimation.regression import Form, Regression, term_of
 from jaxecon.model.graph import Graph, Leaf
 from jaxecon.model.model import Model
 from jaxecon.runs.domain import describe_fault, first_fault, spell
 
 Column = tuple[int, int]
 """A node, and how many periods back it is read."""
+
+
+class Instruments(NamedTuple):
+    """`values` begin `ar` periods before the sample, and `span` is an orthonormal basis of them inside it."""
+
+    values: np.ndarray
+    span: np.ndarray
+    left_out: list[str]  # for want of data
+    warning: str | None
+
+    def check_enough(self, regression: Regression, needed: int) -> None:
+        equation, count = regression.equation, self.span.shape[1]
+        if count < needed:
+            terms = listing(dict.fromkeys(term_of(equation, name) for name in equation.parameters))
+            raise EstimationError(
+                f"{equation} has too few instruments: {count} independent one{'s' * (count != 1)} for {needed} free"
+                f" coefficients of {terms}. Nothing is added to a list of instruments, so it must hold the constant"
+                ' "1" and the predetermined regressors too.'
+            )
 
 
 def _predetermined(model: Model, leaf: Leaf) -> bool:
@@ -56,10 +76,10 @@ def _values(regression: Regression, columns: Sequence[Column]) -> np.ndarray:
     return np.take_along_axis(values, rows, axis=0)
 
 
-def instrument_values(
+def instruments_of(
     model: Model, regression: Regression, columns: Sequence[Column], listed: bool, components: int | None
-) -> tuple[np.ndarray, list[str]]:
-    """The instruments from `ar` periods before the sample on, and the series of those left out for want of data."""
+) -> Instruments:
+    """An instrument without data is an error if the user `listed` it, and is otherwise left out."""
     graph, ar, equation = regression.form.graph, regression.ar, regression.equation
     values, left_out = _values(regression, columns), []
     complete = np.isfinite(values[ar:]).all(axis=0)
@@ -76,16 +96,13 @@ def instrument_values(
     if span.shape[1] >= regression.count:
         raise EstimationError(
             f"{equation}: {values.shape[1]} instruments fit all {regression.count} observations, which would give OLS."
-            f" List fewer in instruments=, or take {'fewer' if components else 'principal'} components with components=."
+            f" List fewer in instruments=, or take {'fewer' if components else 'principal'} components with"
+            " components=."
         )
+    warning = None
     if listed and regression.form.constant and not np.allclose(span @ span.sum(axis=0), 1, atol=1e-6):
-        warn(f'{equation} has a constant, and its instruments do not. Add "1" to them unless that is meant.')
-    return values, left_out
-
-
-def warn_left_out(series: Sequence[str]) -> None:
-    if series:
-        warn(f"instruments with gaps in an equation's sample are left out for it: {listing(dict.fromkeys(series))}.")
+        warning = f'{equation} has a constant, and its instruments do not. Add "1" to them unless that is meant.'
+    return Instruments(values, span, left_out, warning)
 
 
 def _components(values: np.ndarray, ar: int, count: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxecon.errors import EstimationError, listing
 from jaxecon.estimation.covariance import aligned, gram, rescaling, sandwich
 from jaxecon.estimation.group import Recipe, scaled_residuals
-from jaxecon.estimation.least_squares import Inverse, invert, minimise
+from jaxecon.estimation.least_squares import Dependent, Inverse, Unidentified, invert, invert_projected, minimise
 from jaxecon.estimation.regression import Regression
 from jaxecon.estimation.restrictions import Space
 from jaxecon.estimation.single import Solution
@@ -128,13 +128,14 @@ class Stack:
         """Whether an iteration has converged. Raises once it is clear that it will not."""
         scale = np.repeat(np.sqrt(np.diag(self.sigma(after))), np.diff(self.rows))
         regressors = self.at(after)[:, 1:]
+        terms = abs(regressors) @ abs(after)
+        scale = np.maximum(scale, 1e-8 * terms) + np.finfo(float).tiny ** 0.25  # an exact fit has no standard errors
         moved = np.linalg.norm(regressors @ (after - before) / scale)
-        if moved <= _SETTLED + 1e-12 * np.linalg.norm(abs(regressors) @ abs(after) / scale):
+        if moved <= _SETTLED + 1e-12 * np.linalg.norm(terms / scale):
             return True
         if passes >= _ITERATIONS:
-            worst = self.space.labels[
-                int((abs(after - before) * np.linalg.norm(regressors / scale[:, None], axis=0)).argmax())
-            ]
+            sizes = abs(after - before) * np.linalg.norm(regressors / scale[:, None], axis=0)
+            worst = self.space.labels[int(sizes.argmax())]
             raise EstimationError(
                 f"iterated {self.recipe.method} did not converge in {passes} passes: the coefficient {worst[1]} of"
                 f" {worst[0]} still moves by {moved:.2g} standard errors a pass."
@@ -150,6 +151,8 @@ def solve_weighted(stack: Stack, values: np.ndarray, spans: Sequence[np.ndarray]
 
     weighting, passes = weighted(stack.independent), 0
     if stack.recipe.restrictions:
+        if spans is not None and stack.linear:  # no first estimate has shown that the instruments suffice
+            invert_projected(stack.at(values)[:, 1:], stack.space, weighting.apply)
         values = stack.minimised(weighting.apply, values)
     while stack.recipe.method in ("sur", "3sls"):
         weighting = weighted(stack.regular_sigma(values))
@@ -157,9 +160,8 @@ def solve_weighted(stack: Stack, values: np.ndarray, spans: Sequence[np.ndarray]
         if not stack.recipe.iterate or stack.settled(before, values, passes):
             break
     inverse = invert(weighting.apply(stack.at(values)[:, 1:]), stack.space)
-    return stack.solution(values, weighting, inverse, inverse.root @ inverse.root.T if passes else None)._replace(
-        iterations=passes if stack.recipe.iterate else 0
-    )
+    solution = stack.solution(values, weighting, inverse, inverse.root @ inverse.root.T if passes else None)
+    return solution._replace(iterations=passes if stack.recipe.iterate else 0)
 
 
 def solve_by_solution(stack: Stack, values: np.ndarray, static: StaticSolution) -> Solution:
@@ -167,17 +169,22 @@ def solve_by_solution(stack: Stack, values: np.ndarray, static: StaticSolution) 
 
     def instruments(values: np.ndarray, full: bool) -> tuple[Weighting, Inverse]:
         weighting = stack.by_period(stack.regular_sigma(values) if full else stack.independent)
-        return weighting, invert(weighting.apply(stack.at(values, static(values))[:, 1:]), stack.space)
+        try:
+            return weighting, invert(weighting.apply(stack.at(values, static(values))[:, 1:]), stack.space)
+        except Dependent as error:
+            raise Unidentified(error.labels) from None
 
-    def one_pass(values: np.ndarray, full: bool) -> np.ndarray:
-        weighting, inverse = instruments(values, full)
+    def one_pass(values: np.ndarray, weighting: Weighting, inverse: Inverse) -> np.ndarray:
         return stack.minimised(lambda both: inverse.span.T @ weighting.apply(both), values)
 
     full, passes = stack.recipe.method == "five", 1
-    values = one_pass(values, False)  # makes the estimate consistent
+    values = one_pass(values, *instruments(values, False))  # makes the estimate consistent
     while True:
-        before, values, passes = values, one_pass(values, full), passes + 1
+        used = instruments(values, full)
+        before, values, passes = values, one_pass(values, *used), passes + 1
         if not stack.recipe.iterate or stack.settled(before, values, passes):
             break
-    weighting, inverse = instruments(values, full)
-    return stack.solution(values, weighting, inverse, None)._replace(iterations=passes if stack.recipe.iterate else 0)
+    # As published: FIVE's covariance has the instruments and weights of its last pass, LIVE's those at its result.
+    weighting, inverse = used if full else instruments(values, False)
+    solution = stack.solution(values, weighting, inverse, inverse.root @ inverse.root.T if full else None)
+    return solution._replace(iterations=passes if stack.recipe.iterate else 0)

@@ -12,6 +12,7 @@ Criterion: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From coefficients to residuals, whose squares are summed, and minus their derivatives."""
 
 COLLINEAR = 1e-10  # a singular value this small leaves fewer than six digits of an estimate
+_UNCORRELATED = 1e-8
 
 
 class Inverse(NamedTuple):
@@ -25,11 +26,19 @@ class Inverse(NamedTuple):
         return self.root @ self.span.T
 
 
-class Dependent(Exception):
-    """Regressors that are linearly dependent, with the coefficients that they leave undetermined."""
+class Undetermined(Exception):
+    """Coefficients that the data do not determine. The estimator turns it into a message that names their terms."""
 
     def __init__(self, labels: Sequence[tuple[str, str]]) -> None:
         self.labels = list(labels)
+
+
+class Dependent(Undetermined):
+    """Their regressors are linearly dependent."""
+
+
+class Unidentified(Undetermined):
+    """The instruments cannot tell their regressors apart."""
 
 
 def orthonormal(columns: np.ndarray) -> np.ndarray:
@@ -39,9 +48,9 @@ def orthonormal(columns: np.ndarray) -> np.ndarray:
     return left[:, sizes > COLLINEAR]
 
 
-def invert(regressors: np.ndarray, space: Space, unprojected: np.ndarray | None = None) -> Inverse:
-    """The inverse in the free coefficients. Lengths are taken before any projection or cancellation, to expose it."""
-    lengths = np.linalg.norm(regressors if unprojected is None else unprojected, axis=0) @ abs(space.basis)
+def invert(regressors: np.ndarray, space: Space) -> Inverse:
+    """The inverse in the free coefficients. Lengths are taken before any cancellation, to expose it."""
+    lengths = np.linalg.norm(regressors, axis=0) @ abs(space.basis)
     lengths = np.where(lengths > 0, lengths, 1.0)
     scaled = regressors @ space.basis / lengths
     left, sizes, right = np.linalg.svd(scaled, full_matrices=len(scaled) < len(lengths))
@@ -49,6 +58,19 @@ def invert(regressors: np.ndarray, space: Space, unprojected: np.ndarray | None 
         involved = abs(space.basis) @ (abs(right[rank:]) > 1e-6).any(axis=0)
         raise Dependent([label for label, part in zip(space.labels, involved, strict=True) if part])
     return Inverse(left, right.T / sizes / lengths[:, None])
+
+
+def invert_projected(regressors: np.ndarray, space: Space, project: Callable[[np.ndarray], np.ndarray]) -> Inverse:
+    """The inverse of the regressors' coordinates in an orthonormal basis of the instruments."""
+    plain = invert(regressors, space)
+    # In the orthonormal basis of the regressors, the singular values are canonical correlations with the instruments.
+    projected = project(plain.span)
+    left, sizes, right = np.linalg.svd(projected, full_matrices=len(projected) < projected.shape[1])
+    if (rank := int((sizes > _UNCORRELATED).sum())) < projected.shape[1]:
+        parts = abs(space.basis @ plain.root @ right[rank:].T) * np.linalg.norm(regressors, axis=0)[:, None]
+        involved = (parts > 1e-6 * parts.max(axis=0)).any(axis=1)
+        raise Unidentified([label for label, part in zip(space.labels, involved, strict=True) if part])
+    return Inverse(left, plain.root @ (right.T / sizes))
 
 
 def minimise(criterion: Criterion, space: Space, starts: Sequence[np.ndarray] | None) -> np.ndarray:
@@ -62,10 +84,9 @@ def minimise(criterion: Criterion, space: Space, starts: Sequence[np.ndarray] | 
         ends = sorted((_search(criterion, space, start) for start in starts), key=lambda end: end[0])
         lowest, coefficients = ends[0]
         for total, candidate in ends:
-            if (
-                total <= lowest * (1 + 1e-6) + 1e-20
-                and (polished := _polished(criterion, space, candidate)) is not None
-            ):
+            if total > lowest * (1 + 1e-6) + 1e-20:
+                break
+            if (polished := _polished(criterion, space, candidate)) is not None:
                 return polished
     names = listing(dict.fromkeys(name for name, _ in space.labels))
     last = listing(f"{name} = {value:.4g}" for (_, name), value in zip(space.labels, coefficients, strict=True))

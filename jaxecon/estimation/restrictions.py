@@ -24,9 +24,25 @@ class Space(NamedTuple):
         """The free values whose coefficients are closest to these."""
         return np.linalg.lstsq(self.basis, values - self.offset)[0]
 
+    def closest(self, values: np.ndarray) -> np.ndarray:
+        """The coefficients of this space that are closest to these."""
+        return self.offset + self.basis @ self.nearest(values)
+
+    def with_free(self, labels: list[tuple[str, str]]) -> "Space":
+        """This space with further, unrestricted coefficients at the end."""
+        basis = np.pad(self.basis, (0, len(labels)))
+        basis[len(self.labels) :, self.basis.shape[1] :] = np.eye(len(labels))
+        return Space(self.labels + labels, np.pad(self.offset, (0, len(labels))), basis)
+
+    def part(self, equation: str) -> "Space":
+        """The rows of one equation. Under restrictions across equations, the columns may be dependent."""
+        rows = [at for at, (name, _) in enumerate(self.labels) if name == equation]
+        basis = self.basis[rows]
+        return Space([self.labels[at] for at in rows], self.offset[rows], basis[:, basis.any(axis=0)])
+
     def free_in(self, equation: str) -> int:
-        rows = self.basis[[name == equation for name, _ in self.labels]]
-        return self.basis.shape[1] if len(rows) == len(self.basis) else int(np.linalg.matrix_rank(rows))
+        basis = self.part(equation).basis
+        return int(np.linalg.matrix_rank(basis / np.linalg.norm(basis, axis=0))) if basis.size else 0
 
     def restricted(self, restriction: Restriction, weights: dict[Any, float], who: str) -> "Space":
         """The part of this space in which one more restriction holds. One that already holds changes nothing."""

@@ -1,16 +1,26 @@
 """OLS, 2SLS and LIML on one equation, with Cochrane-Orcutt iteration for autoregressive errors."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxecon.errors import EstimationError, warn
+from jaxecon.errors import EstimationError
 from jaxecon.estimation.covariance import rescaling
 from jaxecon.estimation.group import Recipe, scaled_residuals
-from jaxecon.estimation.least_squares import Criterion, Inverse, invert, minimise, orthonormal
+from jaxecon.estimation.instruments import Instruments
+from jaxecon.estimation.least_squares import (
+    Criterion,
+    Inverse,
+    Undetermined,
+    invert,
+    invert_projected,
+    minimise,
+    orthonormal,
+)
 from jaxecon.estimation.regression import Regression
-from jaxecon.estimation.restrictions import Space, space_of
+from jaxecon.estimation.restrictions import Space
 
 
 class Solution(NamedTuple):
@@ -22,24 +32,20 @@ class Solution(NamedTuple):
     iterations: int = 0
     log_likelihood: float | None = None
     scores: np.ndarray | None = None
+    unsettled: Sequence[str] = ()  # a message for each Cochrane-Orcutt iteration that stopped at its cap
 
 
-class Unidentified(Exception):
-    """Instruments that cannot tell some coefficients apart."""
-
-
-def solve_single(regression: Regression, space: Space, instruments: np.ndarray | None, recipe: Recipe) -> Solution:
-    """`space` covers the weights alone, and `instruments` begin `ar` periods before the sample."""
-    ar = regression.ar
-    span = None if instruments is None else orthonormal(instruments[ar:])
+def solve_single(regression: Regression, space: Space, instruments: Instruments | None, recipe: Recipe) -> Solution:
+    """`space` covers the weights alone."""
+    span = instruments.span if instruments else None
     starts = _starts(regression, space, recipe)
-    if ar:
-        if instruments is None or np.isfinite(instruments).all():
-            weights = _fit(
-                regression.structural, space, None if instruments is None else orthonormal(instruments), starts
-            )
+    if regression.ar:
+        # The first pass reaches back before the sample, as in bimets, wherever the instruments do.
+        if instruments and not np.isfinite(instruments.values).all():
+            weights = _fit(_filtered(regression, np.zeros(regression.ar)), space, span, starts)
         else:
-            weights = _fit(_filtered(regression, np.zeros(ar)), space, span, starts)
+            longer = orthonormal(instruments.values) if instruments else None
+            weights = _fit(regression.structural, space, longer, starts)
         return _cochrane_orcutt(regression, space, span, weights, recipe)
     weights = _fit(regression.structural, space, span, starts)
     if recipe.method == "liml" and span is not None and space.basis.size:
@@ -55,7 +61,7 @@ def _starts(regression: Regression, space: Space, recipe: Recipe) -> list[np.nda
     # Unequal, because equal values of two coefficients that enter alike are a saddle point.
     guesses = [level * (1 - 0.3 * np.arange(len(names)) / len(names)) for level in (0.5, 0.9, 0.1, -0.5, 0.01)]
     starts = [np.array([given.get(name, value) for name, value in zip(names, guess, strict=True)]) for guess in guesses]
-    starts = [space.offset + space.basis @ space.nearest(start) for start in np.unique(starts, axis=0)[::-1]]
+    starts = [space.closest(start) for start in np.unique(starts, axis=0)[::-1]]
     with np.errstate(all="ignore"):
         usable = [start for start in starts if all(np.isfinite(a).all() for a in regression.structural(start))]
     if not usable:
@@ -76,23 +82,21 @@ def _fit(
     if starts is None:
         residuals, regressors = criterion(space.offset)
         return space.offset + space.basis @ (_influence(regressors, space, span) @ residuals)
-    return minimise(projected, space, starts)
+    # Least squares is biased here, but is a start in the units of the data, which a guess is not.
+    with suppress(EstimationError, Undetermined):
+        starts = [*starts, minimise(criterion, space, starts)]
+    try:
+        return minimise(projected, space, starts)
+    except Undetermined:
+        _influence(criterion(starts[-1])[1], space, span)  # raises first, if the instruments are to blame
+        raise
 
 
 def _influence(regressors: np.ndarray, space: Space, span: np.ndarray | None) -> np.ndarray:
-    plain = invert(regressors, space)
+    """The map from disturbances to the errors of the free coefficients."""
     if span is None:
-        return plain.matrix
-    # In the orthonormal basis of the regressors, the singular values are canonical correlations with the instruments.
-    left, sizes, right = np.linalg.svd(span.T @ plain.span, full_matrices=False)
-    if (sizes < 1e-8).any():
-        raise Unidentified(_involved(regressors, space, plain.root @ right[-1]))
-    return plain.root @ (right.T / sizes) @ (span @ left).T
-
-
-def _involved(regressors: np.ndarray, space: Space, direction: np.ndarray) -> list[tuple[str, str]]:
-    parts = abs(space.basis @ direction) * np.linalg.norm(regressors, axis=0)
-    return [label for label, part in zip(space.labels, parts, strict=True) if part > 1e-6 * parts.max()]
+        return invert(regressors, space).matrix
+    return invert_projected(regressors, space, lambda columns: span.T @ columns).matrix @ span.T
 
 
 def _liml(regression: Regression, space: Space, span: np.ndarray) -> Solution:
@@ -137,32 +141,29 @@ def _cochrane_orcutt(
     while True:
         weights = _fit(_filtered(regression, rhos), space, span, None if regression.form.linear else [weights])
         passes += 1
-        if change < recipe.ar_tol:
-            break
-        if passes >= recipe.ar_iterations:
-            warn(
-                f"{regression.equation}: the Cochrane-Orcutt iteration did not converge in {passes} passes; rho last"
-                f" moved by {change:.2g}. The estimates are those of the last pass. Raise ar_iterations=."
-            )
+        if change < recipe.ar_tol or passes >= recipe.ar_iterations:
             break
         before, (rhos, unexplained, inverse) = rhos, _autoregression(regression, weights)
         change = abs(rhos - before).max()
+    message = (
+        f"{regression.equation}: the Cochrane-Orcutt iteration did not converge in {passes} passes; rho last moved by"
+        f" {change:.2g}. The estimates are those of the last pass. Raise ar_iterations=."
+    )
 
     values = np.concatenate([weights, rhos])
     residuals, both = regression.innovations(values)
-    x, past = both[:, : regression.size], both[:, regression.size :]
-    own = _influence(x, space, span)
-    whole = space_of([regression.equation])
+    own = _influence(both[:, : regression.size], space, span)
     if recipe.ar_covariance == "joint":
-        influence = whole.basis @ _influence(both, whole, orthonormal(np.column_stack([own.T, past])))
-        return Solution(values, [influence], [influence], passes)
-    # As in bimets, the weights take the rhos as known and the rhos the weights: the two blocks are uncorrelated.
-    taken = orthonormal(own.T)
-    apart = inverse.matrix - (inverse.matrix @ taken) @ taken.T
-    apart = rescaling(apart @ apart.T, inverse.root @ inverse.root.T) @ apart
-    ratio = np.linalg.norm(scaled_residuals(unexplained, 1, recipe)) / np.linalg.norm(
-        scaled_residuals(residuals, 1, recipe)
-    )
-    return Solution(
-        values, [np.vstack([space.basis @ own, apart])], [np.vstack([space.basis @ own, ratio * apart])], passes
-    )
+        whole = space.with_free([(regression.equation.name, rho) for rho in regression.equation.rhos])
+        moments = orthonormal(np.column_stack([own.T, both[:, regression.size :]]))
+        influence = rescaled = whole.basis @ _influence(both, whole, moments)
+    else:
+        # As in bimets, the weights take the rhos as known and the rhos the weights: the two blocks are uncorrelated,
+        # and each has the residual variance of its own regression.
+        taken = orthonormal(own.T)
+        apart = inverse.matrix - (inverse.matrix @ taken) @ taken.T
+        apart = rescaling(apart @ apart.T, inverse.root @ inverse.root.T) @ apart
+        of_rhos, of_weights = (np.linalg.norm(scaled_residuals(e, 1, recipe)) for e in (unexplained, residuals))
+        influence = np.vstack([space.basis @ own, inverse.matrix])
+        rescaled = np.vstack([space.basis @ own, apart * (of_rhos / of_weights if of_weights else 1)])
+    return Solution(values, [influence], [rescaled], passes, unsettled=() if change < recipe.ar_tol else [message])

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxecon.errors import DataError, JaxeconError
+from jaxecon.errors import DataError, JaxeconError, ModelError
 from jaxecon.estimation.covariance import COVARIANCES
 from jaxecon.estimation.group import METHODS, Estimate, Group, Recipe
 from jaxecon.model.mdl import parse_model
 from jaxecon.model.model import Model
 from jaxecon.series.periods import Calendar
-from jaxecon.series.text import PathLike, file_name, read_text
+from jaxecon.series.text import MAX_FILE_BYTES, PathLike, file_name, read_text
 from jaxecon.series.write import replace_atomically
 
 FORMAT, VERSION = "jaxecon-fit", 1
@@ -29,14 +29,24 @@ class Saved(NamedTuple):
 
 
 def write(path: PathLike, saved: Saved) -> None:
+    try:
+        text = saved.model.to_mdl()
+    except ModelError as error:
+        raise ModelError(
+            f"this fit cannot be saved, because the file holds its model as MDL. {error}. Keep params, cov and"
+            " residuals, from which Fit.from_estimates builds it again."
+        ) from None
     content = {
         **saved._asdict(),
-        "model": saved.model.to_mdl(),
+        "model": text,
         "calendar": saved.calendar and saved.calendar.name,
         "groups": [_plain(dataclasses.asdict(group)) for group in saved.groups],
     }
     document = {"format": FORMAT, "version": VERSION, "sha256": _digest(content), "fit": content}
-    replace_atomically(path, json.dumps(document, allow_nan=False).encode() + b"\n")
+    encoded = json.dumps(document, allow_nan=False).encode() + b"\n"
+    if len(encoded) > MAX_FILE_BYTES:
+        raise DataError(f"this fit cannot be saved: load_fit reads no file above {MAX_FILE_BYTES // 2**20} MB.")
+    replace_atomically(path, encoded)
 
 
 def _plain(value: Any) -> Any:
@@ -70,8 +80,9 @@ def read(path: PathLike) -> Saved:
         raise DataError(f"{name} is damaged: its contents do not match its checksum and version.")
     try:
         return _restore(document["fit"], name)
-    except (JaxeconError, LookupError, TypeError, ValueError, AttributeError) as error:
-        raise DataError(f"{name} is damaged: {error}") from None
+    except (JaxeconError, LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        cause = f"the entry {error} is missing." if isinstance(error, KeyError) else error
+        raise DataError(f"{name} is damaged: {cause}") from None
 
 
 def _restore(content: dict[str, Any], name: str) -> Saved:
@@ -82,29 +93,46 @@ def _restore(content: dict[str, Any], name: str) -> Saved:
             raise ValueError(f"the coefficients of {equation} are not those of its equation.")
     if content["covariance"] not in COVARIANCES:
         raise ValueError(f"the covariance {content['covariance']!r} is unknown.")
+    lags = content["lags"]
+    if not (isinstance(lags, int) and lags >= 0 if content["covariance"] == "newey-west" else lags is None):
+        raise ValueError(f"lags of {lags!r:.60} do not suit the covariance.")
     calendar = content["calendar"] and Calendar.named(content["calendar"])
-    return Saved(model, calendar, groups, content["owners"], content["covariance"], content["lags"])
+    return Saved(model, calendar, groups, content["owners"], content["covariance"], lags)
 
 
-def _array(values: Any, *shape: int) -> Any:
-    return None if values is None else np.array(values, dtype=float).reshape(shape)
+def _array(stored: dict[str, Any], key: str, *shape: int) -> np.ndarray:
+    array = np.array(stored[key], dtype=float).reshape(shape)
+    if not np.isfinite(array).all():
+        raise ValueError(f"the entry {key!r} holds something that is not a number.")
+    return array
+
+
+def _estimate(stored: dict[str, Any], size: int) -> Estimate:
+    count = len(stored["residuals"])
+    if stored["dof"] < 1:
+        raise ValueError(f"{stored['name']} has no degrees of freedom.")
+    return Estimate(
+        name=stored["name"],
+        parameters=tuple(stored["parameters"]),
+        values=_array(stored, "values", len(stored["parameters"])),
+        first=int(stored["first"]),
+        residuals=_array(stored, "residuals", count),
+        dof=int(stored["dof"]),
+        influence=_array(stored, "influence", size, count),
+        scores=_array(stored, "scores", size, count),
+        statistics={key: float(value) for key, value in stored["statistics"].items()},
+        first_stage={key: (float(f), int(df), int(dof)) for key, (f, df, dof) in stored["first_stage"].items()},
+    )
 
 
 def _group(stored: dict[str, Any]) -> Group:
     size, count = sum(len(estimate["parameters"]) for estimate in stored["estimates"]), len(stored["estimates"])
-    estimates = [
-        Estimate(
-            *(e["name"], tuple(e["parameters"]), _array(e["values"], len(e["parameters"])), int(e["first"])),
-            *(_array(e["residuals"], len(e["residuals"])), int(e["dof"])),
-            *(_array(e[key], size, len(e["residuals"])) for key in ("influence", "scores")),
-            {key: float(value) for key, value in e["statistics"].items()},
-            {key: (float(f), df, dof) for key, (f, df, dof) in e["first_stage"].items()},
-        )
-        for e in stored["estimates"]
-    ]
+    estimates = tuple(_estimate(estimate, size) for estimate in stored["estimates"])
     if (recipe := stored["recipe"]) is not None:
         recipe = Recipe(**recipe | {"samples": {name: tuple(sample) for name, sample in recipe["samples"].items()}})
         if recipe.method not in METHODS:
             raise ValueError(f"the method {recipe.method!r} is unknown.")
-    matrices = _array(stored["cov"], size, size), _array(stored["sigma"], count, count)
-    return Group(recipe, tuple(estimates), stored["iterations"], stored["log_likelihood"], *matrices)
+    cov, sigma = (
+        None if stored[key] is None else _array(stored, key, n, n) for key, n in (("cov", size), ("sigma", count))
+    )
+    return Group(recipe, estimates, int(stored["iterations"]), stored["log_likelihood"], cov, sigma)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.display import Section, figure
-from jaxecon.estimation.group import Estimate, Group
+from jaxecon.estimation.group import METHODS, Estimate, Group
 from jaxecon.model.model import Model
 from jaxecon.series.periods import Calendar
 
@@ -17,13 +17,13 @@ _NAMES = {
     "r2": "R-squared",
     "adj_r2": "Adjusted R-squared",
     "ser": "S.E. of regression",
-    "ssr": "Sum of squared residuals",
+    "ssr": "SSR",
     "durbin_watson": "Durbin-Watson",
     "mean_dependent": "Mean of left side",
     "log_likelihood": "Log-likelihood",
-    "dof": "Degrees of freedom",
     "aic": "AIC",
     "bic": "BIC",
+    "dof": "Degrees of freedom",
 }
 _TESTS = ("f", "f_df", "restriction_f", "restriction_df", "restriction_dof", "sargan", "sargan_df")
 
@@ -42,7 +42,7 @@ def statistics_table(estimates: Estimates, calendar: Calendar | None) -> pd.Data
             row |= {"start": calendar.period(estimate.first), "end": calendar.period(estimate.first + row["n"] - 1)}
         weakest = min((f for f, _, _ in estimate.first_stage.values()), default=np.nan)
         rows.append(estimate.statistics | row | {"first_stage_f": weakest})
-    columns = ["method", "start", "end", "n", *_NAMES, *_TESTS, "first_stage_f", "iterations"]
+    columns = ["method", "start", "end", "n", *_NAMES, *_TESTS, "instruments", "first_stage_f", "iterations"]
     table = pd.DataFrame(rows, pd.Index(list(estimates), name="equation"), columns)
     f, f_df, restriction, df, dof, sargan, sargan_df = (table[name].to_numpy(float) for name in _TESTS)
     return table.assign(
@@ -92,11 +92,13 @@ def sections(
         table = table.rename_axis(None).assign(p_value=lambda t: t["p_value"].map(_probability))
         sample = f", {row['start']} to {row['end']} ({row['n']} observations)" if row["n"] else ""
         passes = f", {group.iterations} iterations" if group.iterations else ""
+        instruments = f", {row['instruments']:.0f} instruments" if row["instruments"] > 0 else ""
         lines = [f"{equation.left} = {equation.branches[0].right}"]
         across = group.recipe.restrictions if group.recipe else []
         if texts := [*(restriction.text for restriction in equation.restrictions), *across]:
             lines.append(f"Restrictions: {'; '.join(texts)}")
-        found.append((f"{name}: {row['method'].upper()}{sample}{passes}", "\n".join(lines)))
+        method = " ".join(word.upper() if word in METHODS else word for word in row["method"].split())
+        found.append((f"{name}: {method}{sample}{instruments}{passes}", "\n".join(lines)))
         spread = {weight for pdl in equation.pdls for weight in pdl.names}
         if plain := [weight for weight in equation.weights if weight not in spread]:
             found.append(("", table.loc[plain]))
@@ -106,9 +108,8 @@ def sections(
         if equation.ar:
             found.append((f"Autoregressive errors of order {equation.ar}", table.loc[list(equation.rhos)]))
         if group.recipe is not None:
-            cells = [(label, figure(row[key])) for key, label in _NAMES.items()]
-            pairs = pd.DataFrame([(*a, *b) for a, b in zip(cells[::2], cells[1::2], strict=True)], columns=[""] * 4)
-            found.append(("", pairs.set_axis([""] * len(pairs))))
+            figures = pd.DataFrame({label: [float(row[key])] for key, label in _NAMES.items()}, index=[""])
+            found += [("", figures.iloc[:, :5]), ("", figures.iloc[:, 5:])]
             found.append(("", "\n".join(_tests(row, first_stage[first_stage.index.get_level_values(0) == name]))))
     return [section for section in found if len(section[1])]
 
@@ -118,13 +119,10 @@ def _probability(value: float) -> str:
 
 
 def _tests(row: pd.Series, first_stage: pd.DataFrame) -> list[str]:
-    tests = [
+    restricted = row["restriction_df"], row["restriction_dof"]
+    tests: list[tuple[str, tuple[float, ...], float, float]] = [
         ("F", (row["f_df"], row["dof"]), row["f"], row["f_p_value"]),
-        (
-            "Restrictions: F",
-            (row["restriction_df"], row["restriction_dof"]),
-            *row[["restriction_f", "restriction_p_value"]],
-        ),
+        ("Restrictions: F", restricted, row["restriction_f"], row["restriction_p_value"]),
         ("Sargan: chi-squared", (row["sargan_df"],), row["sargan"], row["sargan_p_value"]),
         *((f"First stage of {name}: F", (df, dof), f, p) for (_, name), f, df, dof, p in first_stage.itertuples()),
     ]
