@@ -24,6 +24,15 @@ _EXPORTS = {
     "simulation.shocks": ("Bootstrap", "GivenShocks", "Noise"),
     "simulation.stochastic": ("stochastic_simulate",),
     "simulation.goodness": ("goodness_of_fit",),
+    "simulation.experiment": ("estimator_experiment",),
+    "analysis.multipliers": ("multiplier_table", "multipliers"),
+    "analysis.reduced": ("long_run_multipliers", "reduced_form"),
+    "analysis.roots": ("roots",),
+    "analysis.forecast": ("forecast",),
+    "analysis.terminal": ("terminal_sensitivity",),
+    "analysis.comparison": ("compare_derivatives", "compare_std_errors"),
+    "policy.targeting": ("target",),
+    "policy.control": ("optimize",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -34,6 +34,18 @@ class Outcome(NamedTuple):
         return self.paths * jnp.where(self.status == SOLVED, 1.0, jnp.nan)[:, None]
 
 
+class Known(NamedTuple):
+    """A guide that is the solution itself. Only its derivatives are then compiled and computed."""
+
+    paths: Array
+
+
+# XLA's older CPU code generator, and fewer LLVM passes, halve the compile time and cost nothing on these loops.
+_QUICK = {"xla_backend_optimization_level": 1} | (
+    {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+)
+
+
 class Program:
     """A model made ready for one solver, one lowering, and dynamic or static runs."""
 
@@ -65,24 +77,33 @@ class Program:
         fixed = 4 * self._sweep.size + 2 * self.lags * n + size * (3 * n + 8 * size + 40)
         return 8 * fixed, 8 * (8 * n + 2 * len(self.system.exogenous) + size * size)
 
+    def jit(self, function: Callable[..., Any], *static: Any) -> Callable[..., Any]:
+        """`function(self, *static, ...)` under a `jit` that cannot be nested in another."""
+        options: Any = _QUICK if self.lowering.lanes else None
+        return jax.jit(functools.partial(function, self, *static), compiler_options=options)
+
     def compiled(self, function: Callable[..., Any], *static: Hashable) -> Callable[..., Any]:
-        """`function(self, *static, ...)` under `jit`, kept for as long as this program is."""
-        key = (function, static)
-        if key not in self._compiled:
-            self._compiled[key] = jax.jit(functools.partial(function, self, *static))
+        """`jit`, kept for as long as this program is."""
+        if (key := (function, static)) not in self._compiled:
+            self._compiled.setdefault(key, self.jit(function, *static))
         return self._compiled[key]
 
-    def paths(self, arrays: Arrays, guide: Guide | None = None) -> Array:
+    @functools.cached_property
+    def traceable(self) -> Callable[..., Array]:
+        """`paths` under a `jit` that a user's own transformations may enclose."""
+        return jax.jit(self.paths)
+
+    def paths(self, arrays: Arrays, guide: Guide | Known | None = None) -> Array:
         """The solution, with NaN from the first period that fails."""
         return self.solve(arrays, guide).checked
 
-    def solve(self, arrays: Arrays, guide: Guide | None = None) -> Outcome:
+    def solve(self, arrays: Arrays, guide: Guide | Known | None = None) -> Outcome:
         """Solve. A `guide` from a nearby run with the same variables held saves time and changes nothing else."""
         inputs = {name: jnp.asarray(getattr(arrays, name)) for name in ("coefficients", "endogenous", "exogenous")}
         inputs["intercepts"] = intercepts(self.system, arrays, jnp)
 
         @jax.custom_jvp
-        def solution(inputs: dict[str, Array], held: Array, tol: Array, guide: Guide | None) -> Outcome:
+        def solution(inputs: dict[str, Array], held: Array, tol: Array, guide: Guide | Known | None) -> Outcome:
             return self._iterate(inputs, held, tol, guide)
 
         def rule(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Outcome, Outcome]:
@@ -97,8 +118,10 @@ class Program:
         solution.defjvp(rule, symbolic_zeros=True)
         return solution(inputs, jnp.asarray(arrays.held), jnp.asarray(arrays.tol), guide)
 
-    def _iterate(self, inputs: dict[str, Array], held: Array, tol: Array, guide: Guide | None) -> Outcome:
+    def _iterate(self, inputs: dict[str, Array], held: Array, tol: Array, guide: Guide | Known | None) -> Outcome:
         (periods, n), size = held.shape, len(self.system.feedback)
+        if isinstance(guide, Known):
+            return Outcome(guide.paths, jnp.zeros(periods, jnp.int32), None)
         names = ("coefficients", "endogenous", "exogenous", "intercepts")
         args = [*(inputs[name] for name in names), held, tol]
         results = [(periods, n), ((periods,), np.int32)]
@@ -119,7 +142,7 @@ class Program:
         paths, status = lanewise(each_alone, args, results, None)
         return Outcome(paths, status, None)
 
-    def surprised(self, arrays: Arrays, guide: Guide | None = None) -> Outcome:
+    def surprised(self, arrays: Arrays, guide: Guide | Known | None = None) -> Outcome:
         """Like `solve`, but nobody foresees a disturbance: with leads, the future is solved anew in every period."""
         if not self.stacked:
             return self.solve(arrays, guide)

@@ -36,6 +36,10 @@ def find_devices(device: Any) -> list[Any]:
         ) from None
 
 
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextlib.contextmanager
 def computing_on(device: Any) -> Iterator[None]:
     """Float64 on one device. Both settings hold for this thread alone, and end with the block."""

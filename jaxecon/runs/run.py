@@ -166,7 +166,7 @@ class Run:
         return computing_on(self.devices[0])
 
     def call(self, function: Callable[..., Any], *static: Hashable) -> Callable[..., Any]:
-        """`function(program, *static, arrays, ...)`, compiled once, as a function of the rest that gives NumPy arrays."""
+        """`function(program, *static, arrays, ...)`, compiled once, as a NumPy function of the rest."""
         import jax
 
         def run(*args: Any) -> Any:

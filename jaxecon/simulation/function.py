@@ -60,7 +60,7 @@ class SolutionFunction:
             for name, value in given.items():
                 if value is not None:
                     arrays = self._replaced(arrays, name, value)
-            paths = program.compiled(type(program).paths)(arrays)
+            paths = program.traceable(arrays)
         return paths if jax.config.jax_enable_x64 else np.asarray(paths)
 
     def _replaced(self, arrays: Arrays, name: str, value: Any) -> Arrays:

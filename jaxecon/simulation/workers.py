@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import sys
 import threading
 import time
@@ -12,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from jaxecon.errors import DataError
-from jaxecon.runs.programs import find_devices
+from jaxecon.runs.programs import core_count, find_devices
 from jaxecon.runs.run import Run
 from jaxecon.simulation.batches import Job
 from jaxecon.simulation.tally import Tally
@@ -56,8 +55,7 @@ def tally_of(job: Job, replications: int, client: Any = None, progress: bool | N
 def _pool(job: Job) -> Iterator[tuple[Callable[..., Any], int]]:
     """A thread for each core or device: XLA does not spread the engine's loops by itself."""
     devices, stop = find_devices(job.device), threading.Event()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    width = max(cores, len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
+    width = max(core_count(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
     pool = ThreadPoolExecutor(width)
     try:
         yield (lambda *task: pool.submit(job.run, *task, stop)), width

@@ -1,0 +1,1 @@
+"""Derivatives of the solution, each with a standard error."""

@@ -1,0 +1,189 @@
+"""Forecasts with standard errors, split into the part from disturbances and the part from coefficients."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.analysis.delta import Derived, critical_value
+from jaxecon.analysis.derivatives import COEFFICIENT_STEP, STEP, Level, Response, Route
+from jaxecon.analysis.multipliers import by_period
+from jaxecon.analysis.state import refuse_leads
+from jaxecon.display import Result, Section, Summary, span_of, tidy
+from jaxecon.errors import DataError, check_choice, warn
+from jaxecon.estimation.fit import Fit, as_fit
+from jaxecon.estimation.given import checked_covariance
+from jaxecon.model.model import Model
+from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names
+from jaxecon.runs.cells import Cells
+from jaxecon.runs.run import Run
+from jaxecon.series.periods import PeriodLike
+from jaxecon.simulation.prepare import prepare
+
+
+class Disturbances:
+    """The variance that disturbances, independent over time, give some columns of the linearised solution."""
+
+    def __init__(
+        self, fit: Fit, run: Run, paths: np.ndarray, columns: tuple[int, ...], route: Route, sigma: Any
+    ) -> None:
+        self._fit, self._run, self._paths, self._columns, self._route = fit, run, paths, columns, route
+        self.names, self._sigma = list(fit._owners), fit._sigma
+        if sigma is not None:
+            self.names = endogenous_names(
+                "sigma", sigma.columns if isinstance(sigma, pd.DataFrame) else None, run.model
+            )
+            self._sigma = np.asarray(checked_covariance("sigma", sigma, self.names))
+        known = self.names and not np.isnan(self._sigma).any()
+        self.note = "" if known else "The disturbances have no covariance: estimate the model, or give sigma=."
+
+    def _responses(self) -> Iterator[np.ndarray]:
+        """For the disturbances of each period in turn, the (periods, columns, equations) derivatives."""
+        run, count = self._run, len(self.names)
+        places = [("disturbances", (t, run.system.column[name])) for t in range(run.periods) for name in self.names]
+        response = Response(cells := Cells(tuple(places)), self._columns, self._route.kind)
+        spread = np.sqrt(np.diag(self._sigma))
+        steps = self._route.step * np.where(spread > 0, spread, 1.0)
+        for t in range(0 if self.note else run.periods):
+            extra = np.eye(count, cells.size, t * count), steps
+            yield Derived(self._fit, run, self._paths, response, extra, self._route).value
+
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """The covariance of each equation's contribution with the whole, so that they add up to the variance."""
+        total = np.zeros((self._run.periods, len(self._columns), len(self.names)))
+        for response in self._responses():
+            total += response * (response @ self._sigma)
+        return total
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.maximum(self.parts.sum(axis=-1), 0) + (np.nan if self.note else 0.0)
+
+    def cov(self, t: int) -> np.ndarray:
+        if self.note:
+            warn(self.note)
+        total = np.full((len(self._columns),) * 2, np.nan if self.note else 0.0)
+        return sum((each[t] @ self._sigma @ each[t].T for each in self._responses()), total)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Result):
+    """Each table has a row for each period and a column for each variable."""
+
+    paths: pd.DataFrame
+    _coefficients: Derived
+    _disturbances: Disturbances
+
+    def _frame(self, variances: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(np.sqrt(variances), *self.paths.axes)
+
+    @property
+    def _estimated(self) -> bool:
+        return bool(self._coefficients.fit._groups)
+
+    @property
+    def _coefficient_variances(self) -> np.ndarray:
+        return self._coefficients.variances if self._estimated else np.zeros(self.paths.shape)
+
+    @property
+    def note(self) -> str:
+        """Why a part of the error is missing; empty if none is."""
+        cause = self._estimated and self._coefficients.fit._no_cov
+        return " ".join(filter(None, [self._disturbances.note, cause and f"There is no coefficient part: {cause}."]))
+
+    @property
+    def actual(self) -> pd.DataFrame:
+        run = self._coefficients.run
+        return run.frame(run.arrays.endogenous[run.inside])[self.paths.columns]
+
+    @property
+    def disturbance_std_errors(self) -> pd.DataFrame:
+        return self._frame(self._disturbances.variances)
+
+    @property
+    def coefficient_std_errors(self) -> pd.DataFrame:
+        """Zero for a model that has no coefficients to estimate."""
+        return self._frame(self._coefficient_variances)
+
+    @property
+    def std_errors(self) -> pd.DataFrame:
+        """Both parts, taken as independent, which they are after the estimation sample."""
+        return self._frame(self._disturbances.variances + self._coefficient_variances)
+
+    def interval(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The lower and upper bounds."""
+        width = critical_value(level) * self.std_errors
+        return self.paths - width, self.paths + width
+
+    def cov(self, period: PeriodLike, part: str = "both") -> pd.DataFrame:
+        """The covariance of the errors in one period: from "disturbances", from "coefficients", or "both"."""
+        check_choice("part", part, ("both", "disturbances", "coefficients"))
+        run, total = self._coefficients.run, np.zeros((self.paths.shape[1],) * 2)
+        if not 0 <= (t := run.history.calendar.ordinal(period) - run.first) < run.periods:
+            raise DataError(f"{run.label(t)} is outside the forecast, which covers {span_of(run.index)}.")
+        if part != "coefficients":
+            total += self._disturbances.cov(t)
+        if part != "disturbances" and self._estimated:
+            total += self._coefficients.cov(lambda values: values[t])
+        return pd.DataFrame(total, self.paths.columns, self.paths.columns)
+
+    @property
+    def shares(self) -> pd.DataFrame:
+        """For each (period, variable), each equation's share of the variance from disturbances. A row adds up to 1.
+
+        A covariance is split equally between its two equations, so a share can be negative.
+        """
+        parts, variances = self._disturbances.parts, self._disturbances.variances[..., None]
+        index = by_period(self.paths.index, list(self.paths.columns), "variable")
+        shares = parts / np.where(variances > 0, variances, np.nan)
+        return pd.DataFrame(shares.reshape(len(index), parts.shape[-1]), index, self._disturbances.names)
+
+    def to_frame(self) -> pd.DataFrame:
+        return tidy(
+            forecast=self.paths,
+            std_error=self.std_errors,
+            disturbance_std_error=self.disturbance_std_errors,
+            coefficient_std_error=self.coefficient_std_errors,
+        )
+
+    def _view(self) -> Summary:
+        errors: Section = ("", self.note) if self.note else ("Standard errors", self.std_errors)
+        return Summary(f"Forecast, {span_of(self.paths.index)}", [("", self.paths), errors], whole=False)
+
+
+def forecast(
+    fit: Fit | Model,
+    data: pd.DataFrame,
+    start: PeriodLike,
+    end: PeriodLike,
+    variables: Names | None = None,
+    derivative: str = "autodiff",
+    *,
+    sigma: pd.DataFrame | None = None,
+    step: float = STEP,
+    coefficient_step: float = COEFFICIENT_STEP,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    tol: float = TOL,
+    device: Any = None,
+) -> Forecast:
+    """A dynamic simulation with the standard errors of its linearisation, given the exogenous paths.
+
+    sigma: the covariance of the disturbances, by equation, in place of the fit's.
+    """
+    route = Route.of(derivative, step, coefficient_step)
+    refuse_leads(as_fit(fit).model, "forecast", "stochastic_simulate gives its forecast errors.")
+    fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
+    names, paths = endogenous_names("variables", variables, run.model), run.solve().paths
+    columns = tuple(run.system.column[name] for name in names)
+    coefficients = Derived(fit, run, paths, Level(columns), None, route)
+    disturbances = Disturbances(fit, run, paths, columns, route, sigma)
+    result = Forecast(run.frame(paths[:, list(columns)], names), coefficients, disturbances)
+    if result.note:
+        warn(f"this forecast has no complete standard errors. {result.note}")
+    return result

@@ -1,0 +1,199 @@
+"""Impact, delay and sustained multipliers."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.analysis.delta import Derived, critical_value, missing_errors
+from jaxecon.analysis.derivatives import COEFFICIENT_STEP, STEP, Response, Route
+from jaxecon.display import Result, Section, Summary, span_of
+from jaxecon.engine.arrays import Arrays
+from jaxecon.errors import ModelError
+from jaxecon.estimation.fit import Fit
+from jaxecon.model.model import Model
+from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names, whole_number
+from jaxecon.runs.cells import Cells, instrument_names
+from jaxecon.runs.history import data_table
+from jaxecon.series.periods import PeriodLike
+from jaxecon.simulation.batches import UNDEFINED
+from jaxecon.simulation.prepare import prepare
+from jaxecon.simulation.shocks import Shocks
+from jaxecon.simulation.stochastic import checked, job_of
+from jaxecon.simulation.workers import tally_of
+
+if TYPE_CHECKING:
+    from jaxecon.engine.program import Program
+
+
+def long_form(**matrices: pd.DataFrame) -> pd.DataFrame:
+    """Matrices with the same labels as one table, with a row for each element."""
+    first = next(iter(matrices.values()))
+    rows, columns = np.divmod(np.arange(first.size), max(first.shape[1], 1))
+    labels = [axis[at].to_frame(index=False) for axis, at in ((first.index, rows), (first.columns, columns))]
+    labels[1] = labels[1].rename(columns={"period": "changed_in"})
+    return pd.concat(labels, axis=1).assign(**{name: matrix.to_numpy().ravel() for name, matrix in matrices.items()})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inconsistency(Result):
+    """The deterministic multipliers minus their mean over disturbances, with its experimental standard deviation."""
+
+    matrix: pd.DataFrame
+    std_errors: pd.DataFrame
+    failed: int
+
+    def to_frame(self) -> pd.DataFrame:
+        return long_form(inconsistency=self.matrix, std_error=self.std_errors)
+
+    def _view(self) -> Summary:
+        sections = [("", self.matrix), ("Experimental standard deviations", self.std_errors)]
+        return Summary("Inconsistency of the multipliers", sections, whole=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Multipliers(Result):
+    """`matrix` has rows of (period, target) and columns of (period, instrument)."""
+
+    matrix: pd.DataFrame
+    title: str
+    _derived: Derived
+
+    def _like(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values.reshape(self.matrix.shape), self.matrix.index, self.matrix.columns, copy=True)
+
+    @property
+    def note(self) -> str:
+        """Why there are no standard errors; empty if there are."""
+        return missing_errors(self._derived.fit)
+
+    @property
+    def std_errors(self) -> pd.DataFrame:
+        """Asymptotic, by the delta method. They are computed when first asked for."""
+        return self._like(self._derived.std_errors())
+
+    def interval(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The lower and upper confidence bands."""
+        width = critical_value(level) * self.std_errors
+        return self.matrix - width, self.matrix + width
+
+    def cov(self) -> pd.DataFrame:
+        """The covariance of all elements of `matrix`, row by row."""
+        index = pd.MultiIndex.from_frame(long_form(value=self.matrix).drop(columns="value"))
+        return pd.DataFrame(self._derived.cov(), index, index)
+
+    def inconsistency(
+        self, replications: int = 400, shocks: Shocks = "normal", seed: int = 0, antithetic: bool = True
+    ) -> Inconsistency:
+        """How far these multipliers are from those of the expected paths. It is zero in a linear model."""
+        fit, run, response = self._derived.fit, self._derived.run, self._derived.quantity
+        if not isinstance(response, Response) or run.system.forward_looking:
+            raise ModelError("the inconsistency applies to delay and sustained multipliers of a model without leads.")
+        measure, extra = _Disturbed(response._replace(kind="autodiff")), self._derived.extra
+        batch = max(2, min(64, 2048 // self._derived.lanes))
+        job, count = job_of(fit, run, measure, run.solve().guide, extra, replications, shocks, seed, batch, antithetic)
+        tally = checked(tally_of(job, count, progress=None), run, job, count)
+        exact = Derived(fit, run, self._derived.paths, measure.response, extra).value
+        return Inconsistency(self._like(exact.ravel() - tally.mean), self._like(tally.mean_error), tally.failed)
+
+    def to_frame(self) -> pd.DataFrame:
+        return long_form(multiplier=self.matrix, std_error=self._like(np.sqrt(self._derived.variances)))
+
+    def _view(self) -> Summary:
+        errors: Section = ("", self.note) if self.note else ("Standard errors", self.std_errors)
+        return Summary(self.title, [("", self.matrix), errors], whole=False)
+
+
+class _Disturbed(NamedTuple):
+    """The multipliers of one replication."""
+
+    response: Response
+
+    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> tuple[Any, Any]:
+        import jax.numpy as jnp
+
+        from jaxecon.engine.program import Known
+
+        paths, status, _ = program.solve(arrays, guide)
+        values = self.response(program, arrays, Known(paths), extra).reshape(len(paths), -1)
+        return values, jnp.where(status.any() | jnp.isfinite(values).all(), status, UNDEFINED)
+
+
+def multipliers(
+    fit: Fit | Model,
+    data: pd.DataFrame,
+    start: PeriodLike,
+    end: PeriodLike,
+    instruments: Names,
+    targets: Names | None = None,
+    sustained: bool = False,
+    derivative: str = "autodiff",
+    *,
+    step: float = STEP,
+    coefficient_step: float = COEFFICIENT_STEP,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    tol: float = TOL,
+    device: Any = None,
+) -> Multipliers:
+    """The derivative of each target in each period, in each instrument in each period, along a dynamic simulation.
+
+    instruments: exogenous variables, or endogenous ones standing for their add-factors.
+    sustained: the instrument changes from that period on, not in that period alone.
+    derivative: "autodiff", or "forward" or "central" differences with these relative steps.
+    In a model with leads, every change is announced at `start`. The other arguments are those of `simulate`.
+    """
+    route = Route.of(derivative, step, coefficient_step)
+    fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
+    instruments, targets = instrument_names(run, instruments), endogenous_names("targets", targets, run.model)
+    cells, paths = Cells.of_instruments(run, instruments), run.solve().paths
+    seeds = np.kron(np.tri(run.periods).T, np.eye(len(instruments))) if sustained else np.eye(cells.size)
+    steps = None if route.exact else route.step * cells.scales(run, paths)
+    response = Response(cells, tuple(run.system.column[name] for name in targets), route.kind)
+    lanes = run.periods * min(len(instruments), len(targets)) if route.exact else cells.size
+    derived = Derived(fit, run, paths, response, (seeds, steps), route, lanes)
+    rows, columns = by_period(run.index, targets, "target"), by_period(run.index, instruments, "instrument")
+    matrix = pd.DataFrame(derived.value.reshape(len(rows), -1) + 0.0, rows, columns)
+    return Multipliers(matrix, f"{'Sustained' if sustained else 'Delay'} multipliers, {span_of(run.index)}", derived)
+
+
+def by_period(periods: pd.Index, names: list[str], level: str) -> pd.MultiIndex:
+    """Rows of (period, name), with the names in the order given."""
+    codes = list(np.divmod(np.arange(len(periods) * len(names)), len(names)))
+    return pd.MultiIndex([periods, names], codes, names=["period", level], verify_integrity=False)
+
+
+def multiplier_table(
+    fit: Fit | Model,
+    data: pd.DataFrame,
+    period: PeriodLike,
+    instruments: Names,
+    targets: Names | None = None,
+    *,
+    delays: int = 2,
+    replications: int | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> pd.DataFrame:
+    """The effect in one period of a change in it, in each of `delays` periods before, and sustained over them all.
+
+    Each comes from a simulation that starts with its change. With `replications`, the table gives the inconsistency
+    too. `options` go to `multipliers`.
+    """
+    calendar, delays = data_table(data, period).calendar, whole_number("delays", delays, 0)
+    last, parts = calendar.ordinal(period), {}
+    kinds = [(f"delay-{lag}" if lag else "impact", lag) for lag in range(delays + 1)]
+    for kind, lag in [*kinds, ("sustained", delays)]:
+        span = calendar.period(last - lag), calendar.period(last)
+        found = multipliers(fit, data, *span, instruments, targets, kind == "sustained", **options)
+        table = found.to_frame()
+        if replications is not None:
+            gap = found.inconsistency(replications, seed=seed).to_frame()
+            table = table.assign(inconsistency=gap["inconsistency"], inconsistency_std_error=gap["std_error"])
+        table = table[(table["changed_in"] == span[0]) & (table["period"] == span[1])]
+        parts[kind] = table.drop(columns=["period", "changed_in"]).set_index(["instrument", "target"])
+    order = sorted(index := next(iter(parts.values())).index, key=lambda row: list(index.unique(0)).index(row[0]))
+    table = pd.concat(parts, names=["kind"]).reorder_levels([1, 2, 0])
+    return table.loc[[(*row, kind) for row in order for kind in parts]]

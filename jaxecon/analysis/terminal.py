@@ -1,0 +1,44 @@
+"""How much the solution of a forward-looking model owes to the data after its last period."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.analysis.derivatives import Route
+from jaxecon.analysis.state import jacobian
+from jaxecon.estimation.fit import Fit
+from jaxecon.model.model import Model
+from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names
+from jaxecon.runs.cells import Cells
+from jaxecon.series.periods import PeriodLike
+from jaxecon.simulation.prepare import prepare
+
+
+def terminal_sensitivity(
+    fit: Fit | Model,
+    data: pd.DataFrame,
+    start: PeriodLike,
+    end: PeriodLike,
+    variables: Names | None = None,
+    *,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    tol: float = TOL,
+    device: Any = None,
+) -> pd.DataFrame:
+    """The most that each variable moves in each period, to first order, if every terminal value is off by 1%.
+
+    A terminal value of zero is taken to be off by 0.01. The table is all zeros for a model without leads.
+    """
+    fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
+    names, system, paths = endogenous_names("variables", variables, run.model), run.system, run.solve().paths
+    led = (leaf for reads in system.reads for leaf in reads if leaf.shift > 0 and leaf.name in run.model.equations)
+    rows = ((run.inside.stop + ahead, system.column[leaf.name]) for leaf in led for ahead in range(leaf.shift))
+    cells = Cells(tuple(("endogenous", place) for place in sorted(set(rows))))
+    if not cells.size:
+        return run.frame(np.zeros((run.periods, len(names))), names)
+    slopes = jacobian(fit, run, paths, cells, [system.column[name] for name in names], Route()).value
+    sizes = np.nan_to_num(abs(cells.values(run.arrays)))
+    return run.frame(abs(slopes) @ (0.01 * np.where(sizes > 0, sizes, 1.0)), names)

@@ -1,0 +1,1 @@
+"""Searches for policies: exact targeting and optimal control."""

@@ -1,0 +1,179 @@
+"""Minimises under bounds and constraints, from several starts at once. Arrays have a first axis over the starts.
+
+Bounds are built into the variables, so nothing outside them is evaluated. Constraints enter an augmented Lagrangian
+(Nocedal and Wright, Numerical Optimization, chapter 17).
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+FEASIBLE = 1e-9  # in units of what one unit of the variables does to a constraint
+_ROUNDS = 40
+
+
+class Box(NamedTuple):
+    """Maps free variables onto the bounds, smoothly, and so that a bound is reached at a finite point."""
+
+    low: Any
+    high: Any
+    centre: Any
+    scale: Any
+
+    def inside(self, z: Any, xp: Any = np) -> Any:
+        below, above = xp.isfinite(self.low), xp.isfinite(self.high)
+        low, high = xp.where(below, self.low, 0.0), xp.where(above, self.high, 0.0)
+        rise = self.scale * z * z / (xp.sqrt(z * z + 1) + 1)
+        one_sided = xp.where(below, low + rise, xp.where(above, high - rise, self.centre + self.scale * z))
+        return xp.where(below & above, low + (high - low) * xp.sin(z / 2) ** 2, one_sided)
+
+    def free(self, x: np.ndarray, margin: float) -> np.ndarray:
+        """The inverse, kept a little inside the bounds, because at a bound the map has no slope."""
+        below, above = np.isfinite(self.low), np.isfinite(self.high)
+        with np.errstate(all="ignore"):
+            share = np.clip(np.nan_to_num((x - self.low) / (self.high - self.low)), margin, 1 - margin)
+            rise = np.maximum(np.where(below, x - self.low, self.high - x) / self.scale, margin)
+            one_sided = np.where(below | above, np.sqrt(rise * (rise + 2)), (x - self.centre) / self.scale)
+        return np.where(below & above, 2 * np.arcsin(np.sqrt(share)), one_sided)
+
+    def projected(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """The gradient in scaled variables, less what pushes against a bound that is reached."""
+        room = np.where(gradient > 0, x - self.low, self.high - x) / self.scale
+        return np.where(room < 1e-9, 0.0, gradient * self.scale)
+
+
+class Penalty(NamedTuple):
+    """What turns the loss and the constraints `c <= 0` or `c = 0` into one function, of size about 1."""
+
+    loss_scale: Any
+    scales: Any
+    equal: Any
+    multipliers: Any
+    weight: Any
+
+    def pressure(self, constraints: Any, xp: Any = np) -> Any:
+        """The next estimate of the multipliers."""
+        moved = self.multipliers + self.weight[..., None] * constraints / self.scales
+        return xp.where(self.equal, moved, xp.maximum(moved, 0.0))
+
+    def merit(self, loss: Any, constraints: Any, xp: Any) -> Any:
+        return loss / self.loss_scale + (self.pressure(constraints, xp) ** 2 - self.multipliers**2).sum() / (
+            2 * self.weight
+        )
+
+
+PER_START = Penalty(None, None, None, 0, 0)
+
+
+class Point(NamedTuple):
+    """The merit, its gradient in the free and in the bounded variables, the loss and the constraints."""
+
+    merit: np.ndarray
+    slope: np.ndarray
+    gradient: np.ndarray
+    loss: np.ndarray
+    constraints: np.ndarray
+
+    @property
+    def defined(self) -> np.ndarray:
+        return np.isfinite(self.merit) & np.isfinite(self.gradient).all(axis=1)
+
+
+class End(NamedTuple):
+    x: np.ndarray
+    point: Point
+    penalty: Penalty
+    gradient_norm: np.ndarray
+    violation: np.ndarray
+    converged: np.ndarray
+    steps: int
+
+
+Evaluate = Callable[[np.ndarray, Penalty], Point]
+Advance = Callable[[np.ndarray, Point, Any, Penalty, np.ndarray], tuple[np.ndarray, Point, Any, np.ndarray]]
+"""From (z, point, state or None, penalty, which starts run) to (z, point, state, which starts moved)."""
+
+
+def chosen(which: np.ndarray, new: Any, old: Any) -> Any:
+    return np.where(which.reshape(-1, *[1] * (np.ndim(new) - 1)), new, old)
+
+
+@functools.lru_cache(maxsize=8)
+def _lbfgs(memory: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    import jax
+    import optax
+
+    transform = optax.scale_by_lbfgs(memory)
+    return jax.jit(jax.vmap(transform.init)), jax.jit(jax.vmap(transform.update))
+
+
+def lbfgs_step(
+    evaluate: Evaluate, z: np.ndarray, point: Point, state: Any, penalty: Penalty, running: np.ndarray
+) -> Any:
+    """optax's L-BFGS direction, and a line search that backs away from points where the model has no solution.
+
+    It asks for Wolfe's conditions, in Hager and Zhang's approximate form once the merit moves by no more than rounding.
+    """
+    start, update = _lbfgs(min(max(2 * z.shape[1], 10), 80))
+    slope = np.nan_to_num(point.slope)
+    direction, state = update(slope, start(z) if state is None else state, z)
+    direction = -np.asarray(direction)
+    direction = chosen((direction * slope).sum(axis=1) < 0, direction, -slope)
+    descent, searching = (direction * slope).sum(axis=1), running.copy()
+    low, high, length = np.zeros(len(z)), np.full(len(z), np.inf), np.ones(len(z))
+    best, reached, moved = point, z, np.zeros(len(z), bool)
+    for _ in range(40):
+        trial_z = chosen(searching, z + length[:, None] * direction, z)
+        trial = evaluate(trial_z, penalty)
+        along, gain = (trial.slope * direction).sum(axis=1), trial.merit - point.merit
+        level = (gain <= 1e-12 * (abs(point.merit) + 1e-3)) & (abs(along) <= -0.8 * descent)
+        lower = searching & trial.defined & ((gain <= 1e-4 * length * descent) | level)
+        best = Point(*(chosen(lower, new, old) for new, old in zip(trial, best, strict=True)))
+        reached, moved = chosen(lower, trial_z, reached), moved | (lower & (trial_z != z).any(axis=1))
+        searching &= ~(lower & (along >= 0.9 * descent))
+        if not searching.any():
+            break
+        low, high = np.where(lower, length, low), np.where(lower, high, length)
+        length = np.where(np.isinf(high), 4 * length, low + (high - low) * np.where(low > 0, 0.5, 0.25))
+    return reached, best, state, moved
+
+
+def descend(
+    evaluate: Evaluate, advance: Advance, box: Box, z: np.ndarray, penalty: Penalty, tol: float, most: int
+) -> End:
+    """`tol` bounds the projected gradient of the merit, and `most` the steps."""
+    steps, before, finished, stalls = 0, np.full(len(z), np.inf), np.zeros(len(z), bool), np.zeros(len(z))
+
+    def norms(z: np.ndarray, point: Point) -> np.ndarray:
+        return np.linalg.norm(box.projected(box.inside(z), point.gradient), axis=1)
+
+    with np.errstate(all="ignore"):
+        for round_ in range(_ROUNDS):
+            point, state = evaluate(z, penalty), None
+            goal = max(tol, 1e-3 * 0.03**round_) if point.constraints.size else tol
+            running = point.defined & ~finished
+            while (running := running & (norms(z, point) > goal)).any() and steps < most:
+                z, point, state, moved = advance(z, point, state, penalty, running)
+                running, steps = running & moved, steps + 1
+            pressure, norm = penalty.pressure(point.constraints), norms(z, point)
+            violation = abs(pressure - penalty.multipliers).max(axis=1, initial=0) / penalty.weight
+            converged = point.defined & (norm <= tol) & (violation <= FEASIBLE)
+            stalls += (norm > goal) & (violation <= FEASIBLE)
+            finished = converged | ~point.defined | (stalls > 2) | (penalty.weight > 1e12)
+            if finished.all() or steps >= most or round_ == _ROUNDS - 1:
+                break
+            slow = ~finished & (violation > np.maximum(before / 10, FEASIBLE))
+            penalty = penalty._replace(
+                multipliers=chosen(finished, penalty.multipliers, pressure),
+                weight=penalty.weight * np.where(slow, 10, 1),
+            )
+            # A variable that sits at a bound against its gradient has no slope to leave by, so it is moved off.
+            stuck = ~finished[:, None] & (
+                abs(box.projected(box.inside(z), point.gradient)) > np.maximum(goal, 100 * abs(point.slope))
+            )
+            z, before = np.where(stuck, box.free(box.inside(z), 1e-3), z), violation
+    gaps = point.constraints / penalty.scales
+    excess = np.where(penalty.equal, abs(gaps), gaps).max(axis=1, initial=0)
+    return End(box.inside(z), point, penalty._replace(multipliers=pressure), norm, excess, converged, steps)

@@ -1,0 +1,40 @@
+"""Puts the instruments that a search found back into the user's tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.model.graph import Leaf
+from jaxecon.runs.arguments import add_factor_window
+from jaxecon.runs.cells import Cells
+from jaxecon.runs.run import Run
+
+
+def instrument_values(run: Run, names: Sequence[str]) -> np.ndarray:
+    """The (periods, instruments) paths as they stand, which must be complete."""
+    values = Cells.of_instruments(run, names).values(run.arrays).reshape(run.periods, len(names))
+    for t, at in np.argwhere(~np.isfinite(values))[:1]:
+        raise run.history.missing(Leaf("series", names[at]), run.first + t, "instruments=")
+    return values
+
+
+def scenario(
+    run: Run, names: Sequence[str], data: pd.DataFrame, add_factors: pd.DataFrame | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The data and the add-factors with which `simulate` repeats this run."""
+    model, table, data = run.model, run.history.table, data.copy()
+    rows = np.flatnonzero((table.ordinals >= run.first) & (table.ordinals < run.first + run.periods))
+    first, count = run.first - run.inside.start, run.inside.stop
+    added = add_factor_window(add_factors, model, table.calendar, first, count)
+    for name, path in zip(names, instrument_values(run, names).T, strict=True):
+        if name in model.equations:
+            added[run.inside, run.system.column[name]] = path
+        else:
+            column = table.names.index(table.find(name) or name)
+            series = data.iloc[:, column].to_numpy(float, na_value=np.nan, copy=True)
+            series[rows] = path[table.ordinals[rows] - run.first]
+            data.isetitem(column, series)
+    frame = pd.DataFrame(added, table.calendar.index(first, count), list(model.endogenous))
+    start = 0 if added[: run.inside.start].any() else run.inside.start  # earlier ones count, through AR terms
+    return data, frame.iloc[start:].loc[:, added.any(axis=0) | frame.columns.isin(names)]

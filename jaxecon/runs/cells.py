@@ -1,0 +1,73 @@
+"""The inputs of a run that an analysis moves: instruments, initial values, disturbances or coefficients."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxecon.engine.arrays import Arrays
+from jaxecon.errors import DataError, warn
+from jaxecon.runs.arguments import Names, names_of
+from jaxecon.runs.run import Run
+
+
+class Cells(NamedTuple):
+    """Each is a field of `Arrays` and an index into it. Hashable, so that what is compiled for them is kept."""
+
+    places: tuple[tuple[str, tuple[int, ...]], ...]
+
+    @classmethod
+    def of_instruments(cls, run: Run, names: Iterable[str], rows: Iterable[int] | None = None) -> "Cells":
+        """Row by row, by default over the solved periods. An endogenous name stands for its add-factor."""
+        n, columns = len(run.model.endogenous), [run.system.column[name] for name in names]
+        rows = range(run.inside.start, run.inside.stop) if rows is None else rows
+        return cls(
+            tuple(("add_factors", (r, c)) if c < n else ("exogenous", (r, c - n)) for r in rows for c in columns)
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.places)
+
+    def values(self, arrays: Arrays) -> np.ndarray:
+        return np.array([getattr(arrays, field)[index] for field, index in self.places])
+
+    def moved(self, arrays: Arrays, change: Any) -> Arrays:
+        """The arrays with a change added to each cell; JAX arrays if the change is one."""
+        import jax.numpy as jnp
+
+        for field in dict.fromkeys(field for field, _ in self.places):
+            chosen = np.array([at for at, (name, _) in enumerate(self.places) if name == field])
+            index = tuple(np.array([self.places[at][1] for at in chosen]).T)
+            if isinstance(change, np.ndarray):
+                array = np.array(getattr(arrays, field))
+                array[index] += change[chosen]
+            else:
+                array = jnp.asarray(getattr(arrays, field)).at[index].add(change[chosen], unique_indices=True)
+            arrays = arrays._replace(**{field: array})
+        return arrays
+
+    def scales(self, run: Run, paths: np.ndarray) -> np.ndarray:
+        """A positive size for each cell, in its own units. That of an add-factor is the size of its left side."""
+        equations, found = list(run.model.equations.values()), []
+        for field, index in self.places:
+            array = getattr(run.arrays, field)
+            if field == "coefficients":
+                size = abs(array[index])
+            elif field in ("add_factors", "disturbances"):
+                size = abs(paths[:, index[1]]).max() * (equations[index[1]].left.op in ("variable", "TSDELTA"))
+            else:
+                size = np.fmax(abs(array[index]), 1e-3 * np.fmax.reduce(abs(array[:, index[1]])))
+            found.append(size if size > 0 else 1.0)
+        return np.array(found)
+
+
+def instrument_names(run: Run, given: Names) -> list[str]:
+    system = run.system
+    names = names_of("instruments", given, system.column, "a variable of the model")
+    if not names:
+        raise DataError("instruments= names no variable.")
+    for name in names:
+        if name in run.model.equations and run.arrays.held[:, system.column[name]].all():
+            warn(f"the instrument {name} stands for an add-factor, which has no effect while {name} is exogenized.")
+    return names
