@@ -53,7 +53,7 @@ def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | Non
     probe, after = Estimator(fit.model, [recipe]), base.first + len(base.residuals)
     history, form = probe.history(table), probe.form(equation)
     sample = Regression(form, history, base.first, len(base.residuals))
-    rounding = 1e-12 * abs(sample.evaluate([form.left], base.values)).max()
+    rounding = 1e-12 * abs(sample.left).max()
     if abs(sample.innovations(base.values)[0] - base.residuals).max() > 1e-6 * abs(base.residuals).max() + rounding:
         raise DataError(f"these data are not those on which {equation} was estimated. Estimate it again first.")
     if abs(base.residuals).max() <= rounding:
@@ -71,7 +71,7 @@ def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | Non
 
     later = Regression(form, history, after, count)
     errors, x = later.innovations(base.values)
-    actual = later.evaluate([form.left], base.values)[later.ar :, 0]
+    actual = later.left[later.ar :]
     rows = [at for at, (name, _) in enumerate(fit._labels) if name == equation]
     spread = np.sqrt(np.square(group.scaled(base)).sum() + ((x @ fit._cov[np.ix_(rows, rows)]) * x).sum(axis=1))
     columns = {"actual": actual, "predicted": actual - errors, "error": errors, "std_error": spread}

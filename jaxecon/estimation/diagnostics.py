@@ -16,7 +16,7 @@ def statistics_of(
     """`space` is given for an equation estimated by itself, to which alone the tests apply. `Fit` adds p-values."""
     n = regression.count
     e, x = regression.innovations(values)
-    y = regression.evaluate([regression.form.left], values)[regression.ar :, 0]
+    y = regression.left[regression.ar :]
     ssr, free = e @ e, n - dof
     total = np.square(y - y.mean() * regression.form.constant).sum()
     # bimets counts a constant in the degrees of freedom whenever there are restrictions or AR terms.
@@ -56,8 +56,7 @@ def _explained(
         return None
     y, x = regression.structural(np.zeros(regression.size))
     if regression.ar or space.basis.shape[1] < regression.size:
-        left = regression.evaluate([regression.form.left], values)[:, 0]
-        offset = abs(y - left).max() > 1e-9 * abs(left).max()
+        offset = abs(y - regression.left).max() > 1e-9 * abs(regression.left).max()
         return gain if span is None and not offset else None
     constants = x[:, (np.ptp(x, axis=0) == 0) & regression.form.constant]
     fitted, constants = (x @ values, constants) if span is None else (span.T @ x @ values, span.T @ constants)
@@ -83,7 +82,7 @@ def _restriction_test(e: np.ndarray, x: np.ndarray, span: np.ndarray | None, fre
     if count <= 0 or dof <= count or (span is not None and span.shape[1] < basis.shape[1]):
         return {}
     projected = basis if span is None else span @ (span.T @ basis)
-    change = np.linalg.lstsq(projected, e)[0]
+    change = basis.T @ e if span is None else np.linalg.lstsq(projected, e)[0]
     statistic = np.square(projected @ change).sum() / count / (np.square(e - basis @ change).sum() / (dof - count))
     return {"restriction_f": statistic, "restriction_df": count, "restriction_dof": dof - count}
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from jaxecon.model.equation import Restriction
 from jaxecon.model.graph import Graph
 from jaxecon.model.model import Model
 from jaxecon.model.parser import parse_expression
+from jaxecon.model.system import System
 from jaxecon.model.translate import Translator
 from jaxecon.runs.history import History
 from jaxecon.runs.run import Run
@@ -28,12 +30,14 @@ from jaxecon.series.table import Table
 
 _STATIC_TOL = 1e-12  # a looser solution leaves noise that would pass for an instrument
 
+# What depends on the model alone is half the work of OLS, so all estimations of one model share it.
+_PREPARED: WeakKeyDictionary[System, tuple[Graph, dict[str, Form], dict[str, Space]]] = WeakKeyDictionary()
+
 
 class Estimator:
     def __init__(self, model: Model, recipes: Sequence[Recipe]) -> None:
-        self.model, self.recipes, self._graph = model, recipes, Graph()
-        self._forms: dict[str, Form] = {}
-        self._spaces: dict[tuple[str, ...], Space] = {}
+        self.model, self.recipes = model, recipes
+        self._graph, self._forms, self._spaces = _PREPARED.setdefault(model._system, (Graph(), {}, {}))
         self._lists: dict[tuple[str, ...], list[Column]] = {}
         self._across = {text: parse_restriction(model, text) for recipe in recipes for text in recipe.restrictions}
         for recipe in recipes:
@@ -77,7 +81,7 @@ class Estimator:
             groups.append(group)
         if left_out and diagnose:
             names = listing(dict.fromkeys(left_out))
-            warn(f"instruments with gaps in an equation's sample are left out for it: {names}.")
+            warn(f"instruments with gaps in an equation's sample are left out for it: those that read {names}.")
         return groups
 
     def _undetermined(self, error: Undetermined) -> EstimationError:
@@ -114,7 +118,7 @@ class Estimator:
                 f"{first.equation}: liml needs an equation linear in its coefficients, without AR errors."
             )
         if alone := recipe.method in SINGLE and len(regressions) == 1 and not _restricts_rhos(across, first):
-            spaces = [self._space(first, recipe.restrictions)]
+            spaces = [self._space(first, across)]
             dofs = [first.count - spaces[0].basis.shape[1] - first.ar]
         else:
             stack = Stack(regressions, space_of([each.equation for each in regressions], across), recipe)
@@ -155,12 +159,13 @@ class Estimator:
             )
         return Group(recipe, tuple(estimates), solution.iterations, solution.log_likelihood), solution.unsettled
 
-    def _space(self, regression: Regression, restrictions: Sequence[str] = ()) -> Space:
+    def _space(self, regression: Regression, across: Sequence[Restriction] = ()) -> Space:
         """The weights of one equation that satisfy its own restrictions and these."""
-        if (key := (regression.equation.name, *restrictions)) not in self._spaces:
-            across = [self._across[text] for text in restrictions]
-            self._spaces[key] = space_of([regression.equation], across, rhos=False)
-        return self._spaces[key]
+        if across:
+            return space_of([regression.equation], across, rhos=False)
+        if (name := regression.equation.name) not in self._spaces:
+            self._spaces[name] = space_of([regression.equation], rhos=False)
+        return self._spaces[name]
 
     def _listed(self, recipe: Recipe, name: str) -> list[Column]:
         """The instruments that the recipe, or else the model, lists for an equation."""

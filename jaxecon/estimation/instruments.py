@@ -10,7 +10,7 @@ from jaxecon.estimation.least_squares import orthonormal
 from jaxecon.estimation.regression import Form, Regression, term_of
 from jaxecon.model.graph import Graph, Leaf
 from jaxecon.model.model import Model
-from jaxecon.runs.domain import describe_fault, first_fault, spell
+from jaxecon.runs.domain import describe_fault, first_fault
 
 Column = tuple[int, int]
 """A node, and how many periods back it is read."""
@@ -83,11 +83,11 @@ def instruments_of(
     graph, ar, equation = regression.form.graph, regression.ar, regression.equation
     values, left_out = _values(regression, columns), []
     complete = np.isfinite(values[ar:]).all(axis=0)
-    for (node, _), usable in zip(columns, complete, strict=True):
+    for (node, lag), usable in zip(columns, complete, strict=True):
         if not usable and listed:
             raise _undefined(regression, node)
         if not usable:
-            left_out.append("/".join(map(spell, graph.leaves([node]))))
+            left_out += _with_gaps(regression, node, lag)
     values = values[:, complete]
     if components is not None:
         own = _values(regression, [(graph.one, 0), *own_predetermined(model, regression.form)])
@@ -103,6 +103,13 @@ def instruments_of(
     if listed and regression.form.constant and not np.allclose(span @ span.sum(axis=0), 1, atol=1e-6):
         warning = f'{equation} has a constant, and its instruments do not. Add "1" to them unless that is meant.'
     return Instruments(values, span, left_out, warning)
+
+
+def _with_gaps(regression: Regression, node: int, lag: int) -> list[str]:
+    """The series for want of which an instrument has no value; all that it reads, if none is missing."""
+    leaves, series, first = regression.form.graph.leaves([node]), regression.history.series, regression.first - lag
+    gaps = [leaf for leaf in leaves if np.isnan(series(leaf.name, first + leaf.shift, regression.count)).any()]
+    return [leaf.name for leaf in gaps or leaves]
 
 
 def _components(values: np.ndarray, ar: int, count: int) -> np.ndarray:

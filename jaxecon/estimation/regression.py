@@ -45,17 +45,19 @@ class Form:
 
 
 class Regression:
-    """Arrays from `structural` begin `ar` periods before the sample; those from `innovations` cover it exactly."""
+    """`left` and arrays from `structural` begin `ar` periods before the sample; those from `innovations` cover it."""
 
     def __init__(self, form: Form, history: History, first: int, count: int) -> None:
         self.form, self.equation, self.history, self.first, self.count = form, form.equation, history, first, count
         self.ar, self.size = form.equation.ar, len(form.equation.weights)
         history.require(form.leaves, first - self.ar, count + self.ar, f"the estimation of {self.equation}")
         self._fixed: tuple[np.ndarray, np.ndarray] | None = None
+        zeros = np.zeros(self.size)
+        found = self.evaluate([form.left, form.residual, *form.regressors] if form.linear else [form.left], zeros)
+        self.left = found[:, 0]
         if form.linear:
-            zeros = np.zeros(self.size)
-            self._fixed = self.structural(zeros)
-            if not all(np.isfinite(array).all() for array in self._fixed):
+            self._fixed = found[:, 1], found[:, 2:]
+            if not np.isfinite(found).all():
                 raise self.undefined(zeros)
 
     def reader(self, weights: np.ndarray, solved: Mapping[str, np.ndarray] | None = None) -> Callable[[Leaf], Any]:

@@ -47,11 +47,12 @@ def solve_single(regression: Regression, space: Space, instruments: Instruments 
             longer = orthonormal(instruments.values) if instruments else None
             weights = _fit(regression.structural, space, longer, starts)
         return _cochrane_orcutt(regression, space, span, weights, recipe)
-    weights = _fit(regression.structural, space, span, starts)
+    weights = space.offset if starts is None else _fit(regression.structural, space, span, starts)
+    residuals, regressors = regression.structural(weights)
+    influence = space.basis @ _influence(regressors, space, span)
     if recipe.method == "liml" and span is not None and space.basis.size:
         return _liml(regression, space, span)
-    influence = space.basis @ _influence(regression.structural(weights)[1], space, span)
-    return Solution(weights, [influence], [influence])
+    return Solution(weights + influence @ residuals if starts is None else weights, [influence], [influence])
 
 
 def _starts(regression: Regression, space: Space, recipe: Recipe) -> list[np.ndarray] | None:
@@ -126,7 +127,7 @@ def _autoregression(regression: Regression, weights: np.ndarray) -> tuple[np.nda
     """The rhos of the structural residuals, what they leave unexplained, and the inverse of the lagged residuals."""
     equation, u = regression.equation, regression.structural(weights)[0]
     past, labels = regression.lagged(u), [(equation.name, rho) for rho in equation.rhos]
-    if np.linalg.norm(u) <= 1e-13 * np.linalg.norm(regression.evaluate([regression.form.left], weights)):
+    if np.linalg.norm(u) <= 1e-13 * np.linalg.norm(regression.left):
         raise EstimationError(f"{equation} fits exactly, so its errors have no autoregression to estimate.")
     inverse = invert(past, Space(labels, np.zeros(len(labels)), np.eye(len(labels))))
     rhos = inverse.matrix @ u[regression.ar :]

@@ -104,7 +104,7 @@ def test_unequal_samples_share_only_their_overlap():
 def test_the_default_instruments_are_all_that_is_predetermined():
     bare = je.parse_model("\n".join(line for line in MODEL.to_mdl().split("\n") if not line.startswith("IV>")))
     close(je.estimate(bare, DATA, "2sls").params, gls(WEIGHTS["2sls"])[0])
-    with pytest.warns(je.JaxeconWarning, match="left out for it: g"):
+    with pytest.warns(je.JaxeconWarning, match="left out for it: those that read g"):
         fit = je.estimate(bare, DATA.assign(g=DATA.g[:-1]), "2sls")
     close(fit.params, gls(np.kron(np.eye(3), projection(np.delete(Z, 1, axis=1))))[0])
 
