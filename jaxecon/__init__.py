@@ -8,7 +8,7 @@ from typing import Any
 
 __version__ = "0.1.0"
 
-_MODULES = ("build", "examples", "series")
+_MODULES = ("build", "examples", "plot", "series")
 _EXPORTS = {
     "errors": ("DataError", "EstimationError", "JaxeconError", "JaxeconWarning", "ModelError", "SolveError"),
     "series.read": ("read_data",),
@@ -33,6 +33,7 @@ _EXPORTS = {
     "analysis.comparison": ("compare_derivatives", "compare_std_errors"),
     "policy.targeting": ("target",),
     "policy.control": ("optimize",),
+    "reporting.page": ("report",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -23,7 +23,8 @@ LAYERS = [
     "simulation",
     "analysis",
     "policy",
-    "report",
+    "reporting",
+    "plot",
     "",
     "cli",
     "__main__",
@@ -79,7 +80,7 @@ def test_imports_run_downward():
         ("from jaxecon import runs", False),
         ("from jaxecon import simulate", False),
         ("import jaxecon as je", False),
-        ("importlib.import_module('jaxecon.report.text')", False),
+        ("importlib.import_module('jaxecon.reporting.page')", False),
         ("from pandas.api import types", False),
     ],
 )

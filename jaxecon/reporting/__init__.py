@@ -1,0 +1,1 @@
+"""Plots, and the report that gathers them on one page."""

@@ -1,0 +1,146 @@
+"""`report`: a model on one self-contained HTML page."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+import pandas as pd
+
+from jaxecon.display import Result, Summary
+from jaxecon.errors import DataError, JaxeconError, listing
+from jaxecon.estimation.fit import Fit, as_fit, check_calendar
+from jaxecon.model.model import Model
+from jaxecon.reporting.parts import Part
+from jaxecon.reporting.scope import Scope, main_instruments, main_variables, run_of
+from jaxecon.reporting.sections import SECTIONS
+from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names, names_of, whole_number
+from jaxecon.runs.history import data_table
+from jaxecon.runs.programs import find_devices
+from jaxecon.series.periods import PeriodLike
+from jaxecon.series.text import PathLike, file_name
+from jaxecon.series.write import replace_atomically
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Result):
+    """What was written. By section, `failures` says why it is incomplete, and `warnings` what it warns of."""
+
+    path: str
+    failures: dict[str, str]
+    warnings: dict[str, list[str]]
+
+    def to_frame(self) -> pd.DataFrame:
+        rows = [(name, self.failures.get(name, ""), "\n".join(self.warnings.get(name, ()))) for name in SECTIONS]
+        return pd.DataFrame(rows, columns=["section", "failure", "warnings"])
+
+    def _view(self) -> Summary:
+        notes = [(f"{name}: not computed", reason) for name, reason in self.failures.items()]
+        notes += [(f"{name}: warning", text) for name, texts in self.warnings.items() for text in texts]
+        return Summary(f"Report written to {self.path}", notes)
+
+
+@dataclass(frozen=True)
+class _Section:
+    title: str
+    parts: list[Part]
+    failure: str
+    warnings: list[str]
+
+
+def report(
+    fit: Fit | Model,
+    data: pd.DataFrame,
+    path: PathLike,
+    *,
+    start: PeriodLike | None = None,
+    end: PeriodLike | None = None,
+    variables: Names | None = None,
+    instruments: Names | None = None,
+    replications: int = 1000,
+    seed: int = 0,
+    title: str | None = None,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    tol: float = TOL,
+    device: Any = None,
+) -> Report:
+    """Write one HTML page: structure, estimates, tracking, fan charts, forecast errors, multipliers and roots.
+
+    start, end: by default the last 40 periods of the estimation sample, as far as the data allow.
+    variables: those to plot. By default the 8 that the most equations read.
+    instruments: those of the multipliers. By default 3 exogenous series that are neither dummies nor trends.
+    A bad argument raises. A section that cannot be computed says why on the page, as do its warnings.
+    """
+    fit, table, name = as_fit(fit), data_table(data, start), file_name(path)
+    check_calendar(fit, table.calendar)
+    if os.path.isdir(name):
+        raise DataError(f"cannot write {name}: it is a folder.")
+    if not os.path.isdir(folder := os.path.dirname(os.path.abspath(name))):
+        raise DataError(f"cannot write {name}: there is no folder {folder}.")
+    replications, seed = whole_number("replications", replications, 2), whole_number("seed", seed, 0)
+    if isinstance(exogenize, Iterator):
+        exogenize = list(exogenize)  # every section reads it
+    find_devices(device)
+    options = {"add_factors": add_factors, "exogenize": exogenize, "solver": solver, "tol": tol, "device": device}
+    run = run_of(fit, table, start, end, options)
+    shown = main_variables(run) if variables is None else endogenous_names("variables", variables, fit.model)
+    if instruments is None:
+        moved = main_instruments(run, table, shown)
+    elif not (moved := names_of("instruments", instruments, run.system.column, "a variable of the model")):
+        raise DataError("instruments= names no variable.")
+    scope = Scope(fit, data, run, shown, moved, replications, seed, options)
+
+    sections = [_computed(heading, build, scope) for heading, build in SECTIONS.items()]
+    heading = os.path.basename(fit.model._source) if title is None else str(title)
+    replace_atomically(name, _render(heading, _settings(scope, variables is None), sections).encode(errors="replace"))
+    failures = {section.title: section.failure for section in sections if section.failure}
+    return Report(name, failures, {section.title: section.warnings for section in sections if section.warnings})
+
+
+def _computed(title: str, build: Callable[[Scope], Iterator[Part]], scope: Scope) -> _Section:
+    parts, failure = list[Part](), ""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for category in (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning):
+            warnings.simplefilter("ignore", category)  # these are about libraries, and not about the results
+        try:
+            parts.extend(build(scope))
+        except JaxeconError as error:
+            failure = str(error)
+        except Exception as error:  # running out of memory in one section must not cost the others
+            failure = f"an unexpected {type(error).__name__}: {error}"
+    return _Section(title, parts, failure, list(dict.fromkeys(str(warning.message) for warning in caught)))
+
+
+def _settings(scope: Scope, by_default: bool) -> dict[str, str]:
+    """All that the figures depend on, besides the fit and the data."""
+    run, options = scope.run, scope.options
+    names = run.model.endogenous
+    some = by_default and len(scope.variables) < len(names)
+    held = [
+        name if column.all() else f"{name} ({run.label(column.argmax())} to {run.label(column.nonzero()[0][-1])})"
+        for name, column in zip(names, run.arrays.held.T, strict=True)
+        if column.any()
+    ]
+    settings = {
+        "Range": scope.span,
+        "Variables": ", ".join(scope.variables) + f" (of {len(names)}, those that the most equations read)" * some,
+        "Instruments": ", ".join(scope.instruments),
+        "Exogenized": listing(held, 40),
+        "Add-factors": listing((n for n, own in zip(names, run.arrays.add_factors.T, strict=True) if own.any()), 40),
+        "Solver": f"{options['solver']}, tolerance {options['tol']:g}",
+    }
+    return {name: text for name, text in settings.items() if text}
+
+
+def _render(title: str, settings: dict[str, str], sections: list[_Section]) -> str:
+    import jinja2
+
+    folder = resources.files("jaxecon.reporting")
+    template, css = (folder.joinpath(name).read_text(encoding="utf-8") for name in ("page.html", "page.css"))
+    engine = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined)
+    return engine.from_string(template).render(title=title, settings=settings, sections=sections, css=css)

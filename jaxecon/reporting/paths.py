@@ -1,0 +1,109 @@
+"""Plots of a variable's path: against the data, against a baseline, and with its spread."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from jaxecon.analysis.forecast import Forecast
+from jaxecon.errors import DataError, check_choice, warn
+from jaxecon.reporting.axes import (
+    BLUE,
+    GREY,
+    INK,
+    axes_for,
+    band,
+    expect,
+    legend,
+    line,
+    one_of,
+    percent,
+    period_axis,
+    tint,
+)
+from jaxecon.runs.arguments import number_between
+from jaxecon.series.scenario import compare
+from jaxecon.series.table import Table
+from jaxecon.simulation.deterministic import Simulation
+from jaxecon.simulation.montecarlo import MonteCarlo
+
+
+def tracking(simulation: Simulation, variable: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Actual against simulated."""
+    expect("tracking", simulation, Simulation, "simulate")
+    name = one_of("variable", variable, simulation.paths.columns)
+    ax = axes_for(ax, name)
+    x = period_axis(ax, simulation.paths.index, simulation._run.history.calendar)
+    line(ax, x, simulation.actual[name], "Actual", INK, "--", 1.2)
+    line(ax, x, simulation.paths[name], "Simulated", BLUE)
+    legend(ax)
+    return ax
+
+
+def scenario(
+    scenario: Any, baseline: Any, variable: str | None = None, *, show: str = "levels", ax: Axes | None = None
+) -> Axes:
+    """A scenario against its baseline, in the periods of both. Each is a DataFrame or a result with `.paths`.
+
+    show: "levels" for both paths, or their "difference", or that in "percent" of the baseline.
+    """
+    check_choice("show", show, ("levels", "difference", "percent"))
+    name = one_of("variable", variable, compare(scenario, baseline).columns)
+    gap = compare(scenario, baseline, percent=show == "percent", variables=name)
+    ax = axes_for(ax, name + {"levels": "", "difference": ", less the baseline", "percent": ", % from baseline"}[show])
+    x = period_axis(ax, gap.index)
+    if show != "levels":
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        line(ax, x, gap.iloc[:, 0], "Scenario", BLUE)
+        return ax
+    for run, *look in ((baseline, "Baseline", INK, "--", 1.2), (scenario, "Scenario", BLUE, "-", 1.8)):
+        table = Table.from_frame(run if isinstance(run, pd.DataFrame) else run.paths)
+        line(ax, x, table.window([name], x[0], x[-1] - x[0] + 1)[x - x[0], 0], *look)
+    legend(ax)
+    return ax
+
+
+def fan(
+    result: MonteCarlo | Forecast,
+    variable: str | None = None,
+    *,
+    levels: float | Iterable[float] = (0.5, 0.7, 0.9),
+    history: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Central bands: the quantiles of a stochastic simulation, or the normal intervals of a forecast.
+
+    history: data whose periods before the first are drawn to lead into the fan.
+    """
+    expect("fan", result, MonteCarlo | Forecast, "stochastic_simulate or forecast")
+    given = levels if isinstance(levels, Iterable) else [levels]
+    widest_first = sorted({number_between("levels", level, 0, 1) for level in given}, reverse=True)
+    name = one_of("variable", variable, result.actual.columns)
+    if isinstance(result, MonteCarlo):
+        centre, label = result.quantile(0.5), "Median"
+        bounds = [(result.quantile((1 - level) / 2), result.quantile((1 + level) / 2)) for level in widest_first]
+        note = f" ({result.failed:,} of {result.replications:,} failed)" if result.failed else ""
+    else:
+        centre, label, note = result.paths, "Forecast", ""
+        bounds = [result.interval(level) for level in widest_first]
+        if result.note:
+            warn(f"the fan of {name} has no bands. {result.note}")
+    past = None if history is None else Table.from_frame(history, "history")
+    if past is not None and past.find(name) is None:
+        raise DataError(f"history has no series {name}.")
+
+    ax = axes_for(ax, name + note)
+    x = period_axis(ax, centre.index, None if past is None else past.calendar)
+    times, actual = x, result.actual[name].to_numpy()
+    if past is not None and past.first < x[0]:
+        times = np.arange(past.first, x[-1] + 1)
+        actual = np.concatenate([past.window([name], past.first, x[0] - past.first)[:, 0], actual])
+    line(ax, times, actual, "Actual", INK, "--", 1.2)
+    line(ax, x, centre[name], label, BLUE)
+    for at, (level, (low, high)) in enumerate(zip(widest_first, bounds, strict=True)):
+        if low[name].notna().any():
+            band(ax, x, low[name], high[name], percent(level), tint(0.15 + 0.45 * at / len(bounds)))
+    legend(ax, 5)
+    return ax

@@ -1,0 +1,124 @@
+"""What a report covers: its arguments made strict, and defaults for those left out."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.errors import DataError, JaxeconError
+from jaxecon.estimation.fit import Fit
+from jaxecon.reporting.structure import links
+from jaxecon.runs.run import Run
+from jaxecon.series.periods import PeriodLike
+from jaxecon.series.table import Table
+
+PERIODS, VARIABLES, INSTRUMENTS = 40, 8, 3
+_TRIES = 400  # periods searched for an end that has its data
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """`options` are the arguments that all verbs share."""
+
+    fit: Fit
+    data: pd.DataFrame
+    run: Run
+    variables: list[str]
+    instruments: list[str]
+    replications: int
+    seed: int
+    options: dict[str, Any]
+
+    @property
+    def arguments(self) -> tuple[Fit, pd.DataFrame, Any, Any]:
+        """The first four of every verb."""
+        return self.fit, self.data, self.run.index[0], self.run.index[-1]
+
+    @property
+    def span(self) -> str:
+        return " to ".join(dict.fromkeys([self.run.label(0), self.run.label(self.run.periods - 1)]))
+
+
+def run_of(fit: Fit, table: Table, start: PeriodLike | None, end: PeriodLike | None, options: dict[str, Any]) -> Run:
+    """By default, the last periods of the estimation sample over which the data allow a dynamic simulation.
+
+    If they allow none, the range stands all the same, and each section says what is missing.
+    """
+    calendar = table.calendar
+
+    def over(first: int, last: int, coefficients: np.ndarray = fit._coefficients) -> Run:
+        span = calendar.span(calendar.period(first), calendar.period(last))
+        return Run.over(fit.model, coefficients, table, *span, **options)
+
+    def has_data(first: int, last: int) -> bool:
+        run = over(first, last, np.zeros(len(fit._coefficients)))
+        try:
+            run.complete()
+        except JaxeconError:
+            return False
+        return True
+
+    if start is not None and end is not None:
+        return over(calendar.ordinal(start), calendar.ordinal(end))
+    if not len(table.ordinals):
+        raise DataError("the data have no periods.")
+    earliest, latest = _history(fit, table)
+    if start is not None:
+        first = calendar.ordinal(start)
+        latest = latest if first <= latest else max(table.last, first)
+        return over(first, _first(range(latest, first - 1, -1), lambda last: has_data(first, last), latest))
+    if end is not None:
+        last = calendar.ordinal(end)
+    else:
+        ends = range(min(latest + 1, table.last) if latest == table.first else latest, table.first - 1, -1)
+        last = _first(ends[:_TRIES], lambda last: has_data(last, last), latest)
+    starts = range(max(last - PERIODS + 1, earliest if earliest <= last else min(table.first, last)), last + 1)
+    first = _first(starts, lambda first: has_data(first, last), starts[0])
+    if end is None and first == last:  # the endogenous data are no more than initial values, so look ahead
+        ends = range(min(first + PERIODS - 1, table.last), first, -1)
+        last = _first(ends, lambda last: has_data(first, last), last)
+    return over(first, last)
+
+
+def _first(candidates: Iterable[int], test: Callable[[int], bool], otherwise: int) -> int:
+    return next(filter(test, candidates), otherwise)
+
+
+def _history(fit: Fit, table: Table) -> tuple[int, int]:
+    """From the start of the first estimation sample to the end of the last; without any, the endogenous data."""
+    samples = [(e.first, e.first + len(e.residuals) - 1) for _, e in fit._estimates.values() if len(e.residuals)]
+    if samples:
+        first, last = (
+            max(min(first for first, _ in samples), table.first),
+            min(max(last for _, last in samples), table.last),
+        )
+        if first <= last:
+            return first, last
+    known = np.isfinite(table.window(fit.model.endogenous, table.first, table.last - table.first + 1)).any(axis=1)
+    return table.first, table.first + int(np.flatnonzero(known)[-1]) if known.any() else table.last
+
+
+def main_variables(run: Run) -> list[str]:
+    """Those that the most other equations read, in the model's order."""
+    readers = Counter(name for other, own in links(run.model).items() for name in own if name != other)
+    names = [name for name, held in zip(run.model.endogenous, run.arrays.held.T, strict=True) if not held.all()]
+    top = set(sorted(names, key=lambda name: -readers[name])[:VARIABLES])
+    return [name for name in names if name in top] or list(run.model.endogenous[:VARIABLES])
+
+
+def main_instruments(run: Run, table: Table, variables: list[str]) -> list[str]:
+    """The exogenous series nearest to the variables. Dummies and linear trends serve only if all are such."""
+    reads, order = links(run.model), list(variables)
+    for name in order:  # breadth first: the list grows as it is walked
+        order += [other for other in reads.get(name, ()) if other not in order]
+    names = [name for name in order if name not in reads and (name != "pi" or table.find(name))]
+
+    def varies(name: str) -> bool:
+        values = table.window([name], table.first, table.last - table.first + 1)
+        values = values[np.isfinite(values)]
+        return len(np.unique(values)) > 3 and not np.allclose(np.diff(values), values[1] - values[0], 1e-6, 0)
+
+    return (list(filter(varies, names)) or names)[:INSTRUMENTS]

@@ -1,0 +1,230 @@
+"""The sections of a report. Each yields its parts in turn, so that a failure keeps those before it."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.analysis.delta import Derived
+from jaxecon.analysis.derivatives import Response
+from jaxecon.analysis.forecast import forecast
+from jaxecon.analysis.multipliers import Multipliers, by_period
+from jaxecon.analysis.roots import roots
+from jaxecon.errors import ModelError, listing
+from jaxecon.reporting import inference, paths, structure
+from jaxecon.reporting.parts import Fold, Gallery, Part, Text, grid, picture
+from jaxecon.reporting.scope import Scope
+from jaxecon.runs.cells import Cells, instrument_names
+from jaxecon.simulation.deterministic import simulate
+from jaxecon.simulation.goodness import goodness_of_fit
+from jaxecon.simulation.stochastic import stochastic_simulate
+
+_SHORT = 12  # rows that are shown without being asked for
+_SQUARE = (4.8, 4.8)
+
+
+def _structure(scope: Scope) -> Iterator[Part]:
+    model = scope.fit.model
+    blocks = [block for block in model.blocks if block.simultaneous]
+    counts = {
+        "Equations": len(model.endogenous),
+        "Behavioral": len(model.behavioral),
+        "Coefficients": len(model._system.parameters),
+        "Exogenous": len(model.exogenous),
+        "Simultaneous blocks": len(blocks),
+        "Feedback variables": len(model.feedback),
+        "Longest lag": model.max_lag,
+        "Longest lead": model.max_lead,
+    }
+    yield Text(" · ".join(f"{name}\N{NO-BREAK SPACE}{count}" for name, count in counts.items()))
+    reads = structure.links(model)
+    hub = max(scope.variables, key=lambda name: sum(name in own for own in reads.values()))
+    pictures = (
+        picture(structure.incidence, model, size=_SQUARE),
+        picture(structure.dependencies, model, hub, size=_SQUARE),
+    )
+    yield Gallery(list(pictures), wide=True)
+
+    order: list[Part] = []
+    for block in model.blocks:
+        kind = f"Simultaneous, with feedback through {', '.join(block.feedback)}" if block.simultaneous else "Recursive"
+        order += [Text(kind, "heading"), Text(", ".join(block), "code")]
+    yield Fold("Solving order", order)
+    yield Fold("Exogenous series", [Text(", ".join(model.exogenous) or "None", "code")])
+    lines = [
+        f"{equation.left} = {right}" + ("" if condition is None else f"   if {condition}")
+        for equation in model.equations.values()
+        for right, condition in equation.branches
+    ]
+    yield Fold("Equations", [Text(text, "code") for text in lines], len(lines) <= _SHORT)
+
+
+def _estimates(scope: Scope) -> Iterator[Part]:
+    fit = scope.fit
+    if not fit.model.behavioral:
+        yield Text("The model has no coefficients to estimate.")
+        return
+    if fit.params.empty:
+        raise ModelError("the model is not estimated: pass the result of estimate.")
+    statistics = fit.statistics
+    yield Text(f"{fit.summary([]).title}.")
+    overview = grid(
+        statistics.assign(method=statistics["method"].str.upper()),
+        method="Method",
+        start="From",
+        end="To",
+        n="N",
+        r2="R²",
+        ser="S.E.",
+        durbin_watson="Durbin-Watson",
+        sargan_p_value="Sargan p",
+        first_stage_f="Weakest first-stage F",
+    )
+    yield overview if len(statistics) <= _SHORT else Fold(f"Diagnostics of all {len(statistics)} equations", [overview])
+    folds = {}
+    for name in statistics.index:
+        (title, equation), *rest = fit.summary(name).sections
+        parts: list[Part] = [Text(str(equation), "code")]
+        for heading, body in rest:
+            parts += [Text(heading, "heading")] if heading else []
+            parts.append(Text(body) if isinstance(body, str) else grid(body.rename(columns=_COEFFICIENTS)))
+        folds[name] = Fold(title, parts, len(statistics) <= 3)
+    near = [name for name in folds if name in scope.variables or len(folds) <= _SHORT]
+    yield from (folds.pop(name) for name in near)
+    if folds:
+        yield Fold(f"Estimates of {len(folds)} {'more ' * bool(near)}equations", list(folds.values()))
+
+
+_COEFFICIENTS = {"estimate": "Estimate", "std_error": "Std. error", "t_value": "t", "p_value": "p"}
+
+
+def _tracking(scope: Scope) -> Iterator[Part]:
+    simulation = simulate(*scope.arguments, **scope.options)
+    yield Text(f"A dynamic simulation of {scope.span}, without disturbances, against the data.")
+    yield Gallery([picture(paths.tracking, simulation, name) for name in scope.variables])
+    table = goodness_of_fit(simulation.paths, scope.data)
+    columns = {"n": "N", "rmse": "RMSE", "relative_rmse": "Relative RMSE", "mape": "MAPE, %", "theil_u": "Theil's U"}
+    yield grid(table.loc[scope.variables], **columns)
+    yield Text(
+        "Theil's U compares relative changes. It and the MAPE are left out for a series that touches or crosses zero."
+    )
+    if len(table) > len(scope.variables):
+        yield Fold(f"Errors of all {len(table)} variables", [grid(table, **columns)])
+    yield Fold("Simulated paths", [grid(simulation.paths[scope.variables])])
+
+
+def _fans(scope: Scope) -> Iterator[Part]:
+    drawn = stochastic_simulate(
+        *scope.arguments,
+        scope.replications,
+        seed=scope.seed,
+        variables=scope.variables,
+        progress=False,
+        **scope.options,
+    )
+    yield Text(
+        f"{drawn.replications:,} replications of {scope.span} with normal disturbances (seed {scope.seed}), "
+        f"of which {drawn.failed:,} failed. The coefficients stay at their estimates."
+    )
+    yield Gallery([picture(paths.fan, drawn, name) for name in scope.variables])
+    tables = {
+        "Deterministic": drawn.deterministic,
+        "Mean": drawn.mean,
+        "Monte Carlo error": drawn.mean_std_errors,
+        "Std. deviation": drawn.std,
+        "5%": drawn.quantile(0.05),
+        "95%": drawn.quantile(0.95),
+    }
+    yield from _in_last_period(scope, tables)
+
+
+def _in_last_period(scope: Scope, tables: dict[str, pd.DataFrame]) -> Iterator[Part]:
+    yield Text(f"In {scope.run.label(scope.run.periods - 1)}", "heading")
+    yield grid(pd.DataFrame({name: table.iloc[-1] for name, table in tables.items()}).rename_axis("variable"))
+
+
+def _forecast_errors(scope: Scope) -> Iterator[Part]:
+    result = forecast(*scope.arguments, scope.variables, **scope.options)
+    yield Text(
+        "The error of the linearised model, given the exogenous paths. Its two parts are added as if independent, "
+        "which they are only after the estimation sample."
+    )
+    if not result.note:
+        yield Gallery([picture(inference.variance, result, name) for name in scope.variables])
+    tables = {
+        "Forecast": result.paths,
+        "Std. error": result.std_errors,
+        "From disturbances": result.disturbance_std_errors,
+        "From coefficients": result.coefficient_std_errors,
+    }
+    yield from _in_last_period(scope, tables)
+
+
+def _lasting_change(scope: Scope) -> Multipliers:
+    """The sustained multipliers of the first period alone. The whole matrix would cost that for every period."""
+    run = scope.run.complete()
+    names = instrument_names(run, scope.instruments)
+    response = Response(
+        Cells.of_instruments(run, names), tuple(run.system.column[name] for name in scope.variables), "autodiff"
+    )
+    seeds = np.tile(np.eye(len(names)), run.periods)
+    derived = Derived(scope.fit, run, run.solve().paths, response, (seeds, None), lanes=len(names))
+    rows, columns = by_period(run.index, scope.variables, "target"), by_period(run.index[:1], names, "instrument")
+    return Multipliers(pd.DataFrame(derived.value.reshape(len(rows), -1) + 0.0, rows, columns), "Sustained", derived)
+
+
+def _multipliers(scope: Scope) -> Iterator[Part]:
+    if not scope.instruments:
+        raise ModelError(
+            "no exogenous series acts on these variables. Name an endogenous one in instruments= for its add-factor."
+        )
+    result, run = _lasting_change(scope), scope.run
+    yield Text(
+        f"The effect of one more unit of an instrument from {run.label(0)} on, along the simulation of {scope.span}. "
+        + (result.note or "Standard errors come from the covariance of the coefficients, by the delta method.")
+    )
+    table = result.to_frame().set_index(["instrument", "period", "target"]).sort_index()
+    year = run.history.calendar.per_year
+    times = sorted({0, min(year if year <= 12 else 4, run.periods - 1), run.periods - 1})
+    for name in scope.instruments:
+        columns = {}
+        for t in times:
+            rows = table.loc[name, run.index[t]].loc[scope.variables]
+            columns |= {run.label(t): rows["multiplier"], f"S.E. {run.label(t)}": rows["std_error"]}
+        moved = [v for v in scope.variables if result.matrix[run.index[0], name].xs(v, level="target").any()]
+        parts: list[Part] = [Gallery([picture(inference.multipliers, result, target, name) for target in moved])]
+        if still := [variable for variable in scope.variables if variable not in moved]:
+            parts.append(Text(f"No effect on {listing(still)}."))
+        parts.append(grid(pd.DataFrame(columns).rename_axis("variable")))
+        title = f"The add-factor of {name}" if name in run.model.equations else name
+        yield Fold(title, parts, name == scope.instruments[0])
+
+
+def _roots(scope: Scope) -> Iterator[Part]:
+    result = roots(scope.fit, scope.data, scope.run.index[-1], **scope.options)
+    yield Text(
+        f"The model linearised in {scope.run.label(scope.run.periods - 1)}, with lags from the data. {result.verdict}"
+    )
+    table = result.table[result.table["modulus"] > 0]
+    if table.empty:
+        return
+    table = table.set_axis(pd.RangeIndex(1, len(table) + 1, name="root"))
+    columns = {"real": "Real", "imag": "Imaginary (±)", "modulus": "Modulus", "modulus_se": "S.E. of modulus"}
+    columns |= {"period": "Period", "period_se": "S.E. of period", "note": "Note"}
+    yield Gallery([picture(inference.roots, result, size=_SQUARE)], wide=True)
+    yield grid(table.head(_SHORT), **columns)
+    if len(table) > _SHORT:
+        yield Fold(
+            f"The other {len(table) - _SHORT} roots and pairs that are not zero", [grid(table[_SHORT:], **columns)]
+        )
+
+
+SECTIONS: dict[str, Callable[[Scope], Iterator[Part]]] = {
+    "Structure": _structure,
+    "Estimates": _estimates,
+    "Tracking": _tracking,
+    "Fan charts": _fans,
+    "Forecast errors": _forecast_errors,
+    "Multipliers": _multipliers,
+    "Roots": _roots,
+}
