@@ -1,0 +1,128 @@
+"""`check`: the structure of a model, and what the data lack for a run. It loads no JAX."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from jaxecon.cli.inputs import Inputs
+from jaxecon.cli.options import Args, given, verb
+from jaxecon.errors import DataError, JaxeconError, listing, suggest
+
+_SHOWN = 20
+_SOLVING_METHODS = {"live", "five", "fiml"}
+
+
+def add_commands(commands: Any) -> None:
+    about = "show the structure of a model, and what the data lack for a run"
+    parser = verb(commands, "check", check, about, when="optional", tables=())
+    parser.add_argument("--kind", choices=("dynamic", "static", "residual"), help="of the run (default dynamic)")
+
+
+def check(args: Args) -> None:
+    ranged = given(args, "start", "end", "kind", "add_factors", "exogenize", "adjust")
+    if ranged and None in (args.data, args.start, args.end):
+        raise DataError("to check a run, give DATA, --start and --end.")
+    inputs = Inputs(args)
+    estimated = inputs.needs_estimates()
+    if args.data is None and inputs.estimation_flags:
+        raise DataError(f"to check {listing(inputs.estimation_flags)}, give DATA.")
+    print("\n".join(_structure(inputs)))
+    if args.data is None:
+        return
+    lines, faults = _coverage(inputs)
+    print("\n".join(lines))
+    if ranged:
+        faults = list(_run_faults(inputs))
+    if estimated:
+        faults += _estimation_faults(inputs)
+    if faults:
+        more = [f"and {len(faults) - _SHOWN} more"] if len(faults) > _SHOWN else []
+        raise DataError("\n  ".join(["a run could not be made:", *faults[:_SHOWN], *more]))
+    if estimated:
+        print("The data suffice to estimate the model.")
+    if ranged:
+        print(f"The data suffice for a {args.kind or 'dynamic'} run from {args.start} to {args.end}.")
+
+
+def _count(number: int, one: str, many: str = "") -> str:
+    return f"{number} {one if number == 1 else many or one + 's'}"
+
+
+def _structure(inputs: Inputs) -> Iterator[str]:
+    model = inputs.model
+    size, behavioral = len(model.endogenous), len(model.behavioral)
+    kinds = f"{behavioral} behavioral, {_count(size - behavioral, 'identity', 'identities')}"
+    yield f"{inputs.args.model}: {_count(size, 'equation')} ({kinds}){', a saved fit' * (inputs.saved is not None)}"
+    yield f"  {len(model.exogenous)} exogenous: {listing(model.exogenous, 12) or 'none'}"
+    forward = "; all periods are solved together" * model.forward_looking
+    yield f"  longest lag {model.max_lag}, longest lead {model.max_lead}{forward}"
+    for block in model.blocks:
+        kind = "simultaneous" if block.simultaneous else "recursive"
+        feedback = f"; feedback: {listing(block.feedback)}" * block.simultaneous
+        yield f"  {len(block)} {kind}: {listing(block)}{feedback}"
+
+
+def _coverage(inputs: Inputs) -> tuple[list[str], list[str]]:
+    """Lines on the periods that the model's series lack, and the faults that would stop a run over any range."""
+    import numpy as np
+
+    from jaxecon.runs.history import History, data_table
+
+    model, table = inputs.model, data_table(inputs.data, inputs.args.start)
+    history, label = History.read(model, table, table.first, table.last - table.first + 1), table.calendar.label
+    lacking: dict[str, list[str]] = {}
+    for name, column in history.column.items():
+        missing = ~np.isfinite(history.values[:, column])
+        edges = table.first + np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+        spans = [label(first) + f" to {label(stop - 1)}" * int(stop - first > 1) for first, stop in edges]
+        if spans:
+            lacking.setdefault("at all" if missing.all() else f"in {listing(spans, 4)}", []).append(name)
+    extent = f"{table.calendar.name}, {label(table.first)} to {label(table.last)}"
+    lines = [f"{inputs.args.data}: {len(table.names)} series, {extent}"]
+    lines += [f"  no values {when}: {listing(names)}" for when, names in list(lacking.items())[:_SHOWN]]
+    if len(lacking) > _SHOWN:
+        lines.append(f"  and gaps in {sum(map(len, list(lacking.values())[_SHOWN:]))} more series")
+    unused, absent = table.unused(list(history.column)), lacking.get("at all", [])
+    faults = [
+        f"the data have no values of {name}.{suggest(name, unused)}" for name in absent if name in model.exogenous
+    ]
+    return lines, faults
+
+
+def _run_faults(inputs: Inputs) -> Iterator[str]:
+    """The first missing value of each series, found by the test that the run itself would make."""
+    import numpy as np
+
+    from jaxecon.estimation.fit import as_fit, check_calendar
+    from jaxecon.runs.history import data_table
+    from jaxecon.runs.run import Run
+
+    args, fit = inputs.args, as_fit(inputs.model if inputs.saved is None else inputs.saved)
+    options = inputs.scenario(args.start, args.end)
+    table = data_table(options.pop("data"), args.start)
+    check_calendar(fit, table.calendar)
+    known = np.nan_to_num(fit._coefficients) if inputs.saved is None else fit._coefficients
+    run = Run.over(
+        fit.model, known, table, *table.calendar.span(args.start, args.end), **given(args, "kind"), **options
+    )
+    window, size = np.hstack([run.arrays.endogenous, run.arrays.exogenous]), len(fit.model.endogenous)
+    for column in [None, *np.flatnonzero(~np.isfinite(window).all(axis=0))]:
+        alone = np.zeros_like(window)
+        if column is not None:
+            alone[:, column] = window[:, column]
+        try:
+            run.with_arrays(endogenous=alone[:, :size], exogenous=alone[:, size:]).complete()
+        except DataError as error:
+            yield str(error)
+
+
+def _estimation_faults(inputs: Inputs) -> list[str]:
+    """The methods that solve the model need JAX, so OLS stands in for them, as it does for their first step."""
+    options = inputs.estimation()
+    method = options.get("method", "ols")
+    if _SOLVING_METHODS.intersection(method.values() if isinstance(method, dict) else [method]):
+        options = {name: options[name] for name in ("sample", "start") if name in options}
+    try:
+        inputs.estimate(options)
+    except JaxeconError as error:
+        return [str(error)]
+    return []

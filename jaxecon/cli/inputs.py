@@ -1,0 +1,267 @@
+"""From the shared flags to the library's arguments: the model or fit, the data, the scenario and the shocks."""
+
+import contextlib
+import os
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import jaxecon as je
+from jaxecon.cli import values
+from jaxecon.cli.messages import renamed
+from jaxecon.cli.options import ESTIMATION, Args, given
+from jaxecon.errors import DataError, ModelError, listing, suggest, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOCKS = ("normal", "mccarthy", "bootstrap", "none")
+_RESPELLED = ("iv", "start_values")
+_SHEET = re.compile(r"(.+?\.xls[xm])#(.+)", re.IGNORECASE)
+
+
+def input_files(args: Args) -> list[str]:
+    """Every file that the command may read."""
+    tables = [args.add_factors] if getattr(args, "add_factors", None) else []
+    tables += given(args, "target_file").values()
+    tables += [shock for shock in getattr(args, "shocks", None) or () if shock not in _SHOCKS]
+    return [*given(args, "model", "data").values(), *(_file_and_sheet(table)[0] for table in tables)]
+
+
+def _file_and_sheet(text: str) -> tuple[str, str | None]:
+    match = None if os.path.exists(text) else _SHEET.fullmatch(text)
+    return (match[1], match[2]) if match else (text, None)
+
+
+def _is_fit(path: str) -> bool:
+    with contextlib.suppress(OSError):
+        if os.path.isfile(path := os.path.expanduser(path)):  # a pipe can be read only once
+            with open(path, "rb") as file:
+                if file.read(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+                    return True
+    return path.lower().endswith(".json")
+
+
+def _yes(answer: str | None) -> bool | None:
+    return None if answer is None else answer == "yes"
+
+
+class Inputs:
+    """The files of one command. They are read when first needed, and estimation comes last, as it may take long."""
+
+    def __init__(self, args: Args) -> None:
+        self.args, self.notes = args, list[str]()
+        self.saved = je.load_fit(args.model) if _is_fit(args.model) else None
+        self.model = self._read_model() if self.saved is None else self.saved.model
+        self.estimation_flags = [f"--{name.replace('_', '-')}" for name in given(args, *ESTIMATION)]
+
+    def _read_model(self) -> Any:
+        try:
+            return je.read_model(self.args.model, old_style=bool(self.args.old_style))
+        except ModelError:
+            if self.args.encoding is None:  # given, it may be meant for the data alone
+                raise
+        return je.read_model(self.args.model, old_style=bool(self.args.old_style), encoding=self.args.encoding)
+
+    @cached_property
+    def _reading(self) -> dict[str, Any]:
+        marks: list[str | float] = []
+        for mark in self.args.missing or ():
+            marks.append(mark)
+            with contextlib.suppress(DataError):
+                marks.append(values.number("--missing", mark))
+        return {"missing": marks, **given(self.args, "frequency", "encoding")}
+
+    @cached_property
+    def _spelling(self) -> dict[str, Any]:
+        return {"decimal": self.args.decimal, "day_first": _yes(self.args.day_first)}
+
+    @cached_property
+    def data(self) -> "pd.DataFrame":
+        layout = {"variables": self.args.series, **given(self.args, "sheet", "header")}
+        with renamed(variables="--series"):
+            return je.read_data(self.args.data, **layout, **self._reading, **self._spelling)
+
+    def table(self, text: str) -> "pd.DataFrame":
+        """A table other than the data. It may come from another program, so --decimal and --day-first only settle
+        what the file leaves open."""
+        path, sheet = _file_and_sheet(text)
+        alone = "(for DATA alone, so tidy this file)"
+        with renamed(sheet=f"{path}#SHEET", header=f"--header {alone}", variables=f"--series {alone}"):
+            if any(value is not None for value in self._spelling.values()):
+                with contextlib.suppress(DataError):
+                    return je.read_data(path, sheet=sheet, **self._reading)
+            return je.read_data(path, sheet=sheet, **self._reading, **self._spelling)
+
+    def needs_estimates(self) -> bool:
+        """Whether the model is to be estimated first. If not, flags of estimation are a mistake."""
+        needed, flags = self.saved is None and bool(self.model.behavioral), listing(self.estimation_flags)
+        if flags and self.saved is not None:
+            raise DataError(
+                f"{self.args.model} is a saved fit, so {flags} would have no effect. Give the model in its place, or"
+                " estimate it again with jaxecon estimate."
+            )
+        if flags and not needed:
+            raise DataError(f"{self.args.model} has no coefficients to estimate, so {flags} would have no effect.")
+        return needed
+
+    @cached_property
+    def fit(self) -> Any:
+        if not self.needs_estimates():
+            return self.model if self.saved is None else self.saved
+        fit, count = self.estimate(self.estimation()), len(self.model.behavioral)
+        methods = dict.fromkeys(values.named(text)[1] for text in self.args.method or ["ols"])
+        if self.args.method and all(values.named(text)[0] for text in self.args.method):
+            methods |= {"ols": None} if len(self.args.method) < count else {}
+        self.notes.append(f"Estimated {count} equation{'s' * (count != 1)} by {listing(methods)}.")
+        return fit
+
+    def estimation(self) -> dict[str, Any]:
+        """The arguments of `estimate`."""
+        args = self.args
+        options = given(args, *ESTIMATION) | {
+            "method": self._by_equation("--method", args.method, lambda texts: _one("--method", texts).lower()),
+            "sample": self._by_equation("--sample", args.sample, _sample),
+            "instruments": self._by_equation("--iv", args.iv, list),
+            "start": values.numbers_by_name("--start-values", args.start_values),
+            "dof_correction": _yes(args.dof_correction),
+        }
+        return {name: value for name, value in options.items() if value is not None and name not in _RESPELLED}
+
+    def estimate(self, options: dict[str, Any]) -> Any:
+        data = self.data
+        with renamed(instruments="--iv", start="--start-values"):
+            return je.estimate(self.model if self.saved is None else self.saved, data, **options)
+
+    def _by_equation(self, flag: str, texts: Sequence[str] | None, convert: Callable[[list[str]], Any]) -> Any:
+        """A value for all equations, values for some, or both."""
+        groups: dict[str | None, list[str]] = {}
+        for name, value in map(values.named, texts or ()):
+            groups.setdefault(name, []).append(value)
+        found = {name: convert(group) for name, group in groups.items()}
+        shared = found.pop(None, None)
+        for name in sorted(map(str, found.keys() - set(getattr(self.args, "equations", None) or found))):
+            raise DataError(f"{flag} names {name}, which is not among --equations.")
+        return (dict.fromkeys(self.model.behavioral if shared else (), shared) | found) if found else shared
+
+    @cached_property
+    def exogenize(self) -> dict[str, Any] | None:
+        if getattr(self.args, "exogenize", None) is None:
+            return None
+        held = values.settings("--exogenize", self.args.exogenize)
+        return {name: True if when is None else values.span("--exogenize", when) for name, when in held.items()}
+
+    @cached_property
+    def add_factors(self) -> "pd.DataFrame | None":
+        return None if getattr(self.args, "add_factors", None) is None else self.table(self.args.add_factors)
+
+    def baseline(self) -> dict[str, Any]:
+        """The arguments that all verbs share, but for the fit and the periods, and without --adjust."""
+        scenario = {"add_factors": self.add_factors, "exogenize": self.exogenize}
+        shared = {"data": self.data, **{name: value for name, value in scenario.items() if value is not None}}
+        return shared | given(self.args, "solver", "tol", "device")
+
+    def scenario(self, start: Any, end: Any) -> dict[str, Any]:
+        """Those arguments with --adjust applied, by default from `start` to `end`."""
+        options = self.baseline()
+        for text in getattr(self.args, "adjust", None) or ():
+            change = values.change(text)
+            span, key = change.span or (start, end), "add_factors" if change.add_factor else "data"
+            self._check(change, span, (start, end))
+            frame = self._with_column(options.get(key), change, span, (start, end))
+            amounts = change.amounts if change.amounts[1:] else change.amounts[0]
+            with renamed(**{change.how: f"--adjust {text!r}"}):
+                options[key] = je.adjust(frame, change.name, *span, **{change.how: amounts})
+        return options
+
+    def shared(self) -> dict[str, Any]:
+        """All that a verb takes from the shared flags: the fit, the data, the periods and the scenario."""
+        periods = given(self.args, "start", "end", "period")
+        start, end = (periods.get(name, periods.get("period")) for name in ("start", "end"))
+        return {**self.scenario(start, end), **periods, "fit": self.fit}
+
+    @cached_property
+    def calendar(self) -> Any:
+        from jaxecon.runs.history import data_table
+
+        return data_table(self.data, getattr(self.args, "start", None)).calendar
+
+    def _check(self, change: values.Change, span: tuple[Any, Any], run: tuple[Any, Any]) -> None:
+        """Refuse a change that the run would not see."""
+        name, model = change.name, self.model
+        known = model.endogenous if change.add_factor else (*model.endogenous, *model.exogenous)
+        if name not in known:
+            kind = "an endogenous variable" if change.add_factor else "a variable of the model"
+            raise ModelError(f"--adjust: {name} is not {kind}.{suggest(name, known)}")
+        changed, solved = self._periods(span), self._periods(run)
+        when = (self.exogenize or {}).get(name)
+        held = range(0) if when is None else solved if when is True else self._periods(when)
+        if not change.add_factor and name in model.endogenous:
+            for period in (period for period in changed if period in solved and period not in held):
+                raise ModelError(
+                    f"--adjust: the model solves for {name} in {self.calendar.label(period)}. Hold it with --exogenize"
+                    f" {name}, or adjust its add-factor, written 'ADDFACTOR({name})'."
+                )
+        if changed.stop <= solved.start - model.max_lag or changed.start >= solved.stop + model.max_lead:
+            warn(f"--adjust changes {name} only in periods that this run does not read.")
+
+    def _periods(self, span: tuple[Any, Any]) -> range:
+        first, count = self.calendar.span(*span)
+        return range(first, first + count)
+
+    def _with_column(self, frame: Any, change: values.Change, span: tuple[Any, Any], run: tuple[Any, Any]) -> Any:
+        """The table to change. An add-factor is zero where none is given, and a series can be set from nothing."""
+        import pandas as pd
+
+        from jaxecon.series.table import Table
+
+        if not change.add_factor:
+            absent = change.how == "to" and Table.from_frame(frame, "data", self.calendar).find(change.name) is None
+            return frame.assign(**{change.name: float("nan")}) if absent else frame
+        ends = [end for periods in map(self._periods, (span, run)) for end in (periods[0], periods[-1])]
+        index = self.calendar.index(min(ends), max(ends) - min(ends) + 1)
+        if frame is None:
+            return pd.DataFrame({change.name: 0.0}, index)
+        column = Table.from_frame(frame, "add_factors", self.calendar).find(change.name)
+        frame = frame.reindex(frame.index.union(index)).fillna(0.0)
+        return frame.assign(**{change.name: 0.0}) if column is None else frame
+
+    def draws(self) -> dict[str, Any]:
+        """The arguments that say what is random."""
+        args, options = self.args, given(self.args, "replications", "seed", "antithetic", "draw_coefficients")
+        if options.get("draw_coefficients") == "normal":
+            options["draw_coefficients"] = True
+        shocks = [self._shock(text) for text in args.shocks or () if text != "none"]
+        if args.block is not None and not any(isinstance(shock, je.Bootstrap) for shock in shocks):
+            raise DataError("--block applies to --shocks bootstrap, or to a file of residuals.")
+        if args.shocks is not None:
+            options["shocks"] = shocks[0] if len(shocks) == 1 else shocks or None
+        return options
+
+    def _shock(self, text: str) -> Any:
+        block = given(self.args, "block")
+        if text in _SHOCKS:
+            return je.Bootstrap(**block) if text == "bootstrap" else text
+        if noise := values.noise(text):
+            name, kind, pair, span = noise
+            start, end = span or (None, None)
+            return je.Noise(name, start=start, end=end, **{kind: pair})
+        if not os.path.exists(os.path.expanduser(_file_and_sheet(text)[0])):
+            raise DataError(
+                f"--shocks {text!r} is not one of {', '.join(_SHOCKS)}, nor a file, nor noise such as 'g=normal(0,1)'."
+                + suggest(text, _SHOCKS)
+            )
+        return je.Bootstrap(self.table(text), **block)
+
+
+def _one(flag: str, texts: list[str]) -> str:
+    if len(texts) > 1:
+        raise DataError(f"{flag} takes one value for an equation, not {listing(texts)}. Write EQUATION=VALUE.")
+    return texts[0]
+
+
+def _sample(texts: list[str]) -> values.Span:
+    spans = [values.span("--sample", text, single=False) for text in texts]
+    _one("--sample", texts)
+    return spans[0]

@@ -1,0 +1,66 @@
+"""`target` and `optimize`."""
+
+from typing import Any
+
+import jaxecon as je
+from jaxecon.cli import values
+from jaxecon.cli.inputs import Inputs
+from jaxecon.cli.options import COUNT, NAMES, NUMBER, SWITCH, TEXTS, Args, add_shocks, given, verb
+from jaxecon.cli.outputs import Outputs
+from jaxecon.errors import DataError
+
+_WEIGHTS = NAMES | {"metavar": "NAME=X"}
+_BOUNDED = NAMES | {"metavar": "NAME[=LOW:HIGH]"}
+_KINDS = "exogenous variables, or endogenous ones standing for their add-factors"
+
+
+def add_commands(commands: Any) -> None:
+    about, usage = "find the instruments that put variables on given paths", "--targets FILE --instruments NAME ..."
+    tables = ("tidy", "instruments", "changes", "std_errors", "paths", "misses", "data", "add_factors")
+    add = verb(commands, "target", target, about, usage, when="optional", tables=tables).add_argument
+    add("--targets", dest="target_file", metavar="FILE", required=True, help="a table; it gives the default range")
+    add("--instruments", **NAMES, required=True, help=_KINDS)
+    add("--weights", **_WEIGHTS, help="of squared changes, with more instruments than targets (default 1)")
+    add("--target-weights", **_WEIGHTS, help="of squared misses, with fewer (default 1)")
+
+    about = "find the instruments, or the coefficients of a rule, that give the best objective"
+    results = ("tidy", "instruments", "coefficients", "paths", "active", "starts", "data", "add_factors")
+    parser = verb(commands, "optimize", optimize, about, "(--minimize | --maximize) EXPRESSION", tables=results)
+    objective, add = parser.add_mutually_exclusive_group(required=True), parser.add_argument
+    objective.add_argument("--minimize", metavar="EXPRESSION", help="summed over the periods")
+    objective.add_argument("--maximize", metavar="EXPRESSION", help="likewise")
+    add("--instruments", **_BOUNDED, help=f"{_KINDS}; either bound may be left out")
+    add("--coefficients", **_BOUNDED, help="those to choose, such as rate.r2=0:3")
+    add("--constraints", **TEXTS, metavar="COMPARISON", help="such as 'g - t <= 10', in every period")
+    add("--discount", **NUMBER, help="the weight of a period against the one before (default 1)")
+    add("--starts", **COUNT, help="how many points to search from")
+    add("--max-steps", **COUNT, help="default 2000")
+    add("--gradient-tol", **NUMBER, help="the relative gradient at which the search stops (default 1e-7)")
+    add("--replications", **COUNT, help="take the objective in expectation, over this many draws")
+    add_shocks(parser)
+    add("--antithetic", **SWITCH, help="draw in pairs of opposite sign")
+    add("--save", metavar="FIT.json", help="write the fit with the chosen coefficients")
+
+
+def target(args: Args) -> None:
+    outputs, inputs = Outputs(args), Inputs(args)
+    targets = inputs.table(args.target_file)
+    options = inputs.scenario(args.start or targets.index[0], args.end or targets.index[-1])
+    options["weights"] = values.numbers_by_name("--weights", args.weights)
+    options["target_weights"] = values.numbers_by_name("--target-weights", args.target_weights)
+    result = je.target(inputs.fit, targets=targets, **options, **given(args, "instruments", "start", "end"))
+    outputs.deliver(result, inputs.notes, shown=result)
+
+
+def optimize(args: Args) -> None:
+    outputs, inputs = Outputs(args), Inputs(args)
+    if args.save and not args.coefficients:
+        raise DataError("--save writes the fit with the chosen coefficients, so it needs --coefficients.")
+    result = je.optimize(
+        instruments=values.bounds("--instruments", args.instruments),
+        coefficients=values.bounds("--coefficients", args.coefficients),
+        **given(args, "minimize", "maximize", "constraints", "discount", "starts", "max_steps", "gradient_tol"),
+        **inputs.draws(),
+        **inputs.shared(),
+    )
+    outputs.deliver(result, inputs.notes, shown=result, fit=result.fit)
