@@ -95,7 +95,7 @@ def roots(result: Roots, *, level: float = 0.95, ax: Axes | None = None) -> Axes
     values = (table["real"] + 1j * table["imag"]).to_numpy()
     values = np.concatenate([values, values[values.imag > 0].conj()])
     outside = abs(values) >= 1 - ON_CIRCLE
-    for part, marker, colour, label in ((~outside, "o", BLUE, "Inside"), (outside, "D", RED, "On or outside")):
+    for part, marker, colour, label in ((~outside, "o", BLUE, "Stable root"), (outside, "D", RED, "Modulus ≥ 1")):
         if part.any():
             size = 5 if len(table) <= 20 else 3
             ax.plot(values[part].real, values[part].imag, marker, color=colour, markersize=size, label=label)
@@ -103,7 +103,7 @@ def roots(result: Roots, *, level: float = 0.95, ax: Axes | None = None) -> Axes
     reach = 1.15 * max(1.0, *abs(values), 0.0)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="Real part", ylabel="Imaginary part")
     if len(values):
-        legend(ax, drop=3.6)
+        legend(ax, drop=4.2)
     return ax
 
 
@@ -135,6 +135,7 @@ def variance(result: Forecast, variable: str | None = None, *, by: str = "source
         heights = np.asarray(part)
         ax.bar(x, heights, 0.85, np.where(heights < 0, below, above), color=colour, label=label)
         above, below = above + np.maximum(heights, 0), below + np.minimum(heights, 0)
+    ax.set_ylim(1.05 * below.min(), 1.05 * above.max() or 1.0)
     legend(ax)
     return ax
 
@@ -159,5 +160,5 @@ def derivative_errors(table: pd.DataFrame, *, of: str = "multipliers", ax: Axes 
     worst = errors.loc[errors["derivative"] == "autodiff", "error"].max()
     ax.axhline(worst, color=INK, linestyle=":", label="autodiff, at worst")
     ax.set(xscale="log", yscale="log", xlabel="Relative step", ylabel="Relative error")
-    legend(ax, 4 if errors["tol"].nunique() > 2 else 3, drop=4)
+    legend(ax, 4 if errors["tol"].nunique() > 2 else 3, drop=4.4)
     return ax

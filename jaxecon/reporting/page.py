@@ -71,7 +71,7 @@ def report(
     """Write one HTML page: structure, estimates, tracking, fan charts, forecast errors, multipliers and roots.
 
     start, end: by default the last 40 periods of the estimation sample, as far as the data allow.
-    variables: those to plot. By default the 8 that the most equations read.
+    variables: those to plot. By default the 8 that are most connected with the others.
     instruments: those of the multipliers. By default 3 exogenous series that are neither dummies nor trends.
     A bad argument raises. A section that cannot be computed says why on the page, as do its warnings.
     """
@@ -128,8 +128,8 @@ def _settings(scope: Scope, by_default: bool) -> dict[str, str]:
     ]
     settings = {
         "Range": scope.span,
-        "Variables": ", ".join(scope.variables) + f" (of {len(names)}, those that the most equations read)" * some,
-        "Instruments": ", ".join(scope.instruments),
+        "Variables": ", ".join(scope.variables) + f" (the most connected of {len(names)})" * some,
+        "Instruments": ", ".join(map(scope.instrument, scope.instruments)),
         "Exogenized": listing(held, 40),
         "Add-factors": listing((n for n, own in zip(names, run.arrays.add_factors.T, strict=True) if own.any()), 40),
         "Solver": f"{options['solver']}, tolerance {options['tol']:g}",

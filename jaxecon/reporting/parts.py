@@ -36,6 +36,14 @@ class Grid:
 
 
 @dataclass(frozen=True)
+class Facts:
+    """Named figures, which flow over as many lines as the screen needs."""
+
+    figures: dict[str, str]
+    kind = "facts"
+
+
+@dataclass(frozen=True)
 class Picture:
     description: str
     source: str
@@ -58,7 +66,7 @@ class Fold:
     kind = "fold"
 
 
-Part: TypeAlias = Text | Grid | Gallery | Fold
+Part: TypeAlias = Text | Grid | Facts | Gallery | Fold
 
 
 def cell(value: Any) -> str:
@@ -79,6 +87,10 @@ def grid(frame: pd.DataFrame, **headings: str) -> Grid:
     words = [not all(map(_is_number, filter(None, cells))) for cells in columns.values()]
     rows = [list(row) for row in zip(map(str, frame.index), *columns.values(), strict=True)]
     return Grid([str(frame.index.name or "").capitalize(), *columns], rows, [True, *words])
+
+
+def facts(figures: Any) -> Facts:
+    return Facts({str(name): text for name, value in figures.items() if (text := cell(value))})
 
 
 def _is_number(text: str) -> bool:

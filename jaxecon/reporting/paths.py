@@ -58,9 +58,13 @@ def scenario(
         ax.axhline(0, color=GREY, linewidth=0.8)
         line(ax, x, gap.iloc[:, 0], "Scenario", BLUE)
         return ax
-    for run, *look in ((baseline, "Baseline", INK, "--", 1.2), (scenario, "Scenario", BLUE, "-", 1.8)):
+
+    def path(run: Any) -> np.ndarray:
         table = Table.from_frame(run if isinstance(run, pd.DataFrame) else run.paths)
-        line(ax, x, table.window([name], x[0], x[-1] - x[0] + 1)[x - x[0], 0], *look)
+        return table.window([name], x[0], x[-1] - x[0] + 1)[x - x[0], 0]
+
+    line(ax, x, path(baseline), "Baseline", INK, "--", 1.2)
+    line(ax, x, path(scenario), "Scenario", BLUE)
     legend(ax)
     return ax
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxecon.errors import DataError, JaxeconError
 from jaxecon.estimation.fit import Fit
+from jaxecon.model.model import Model
 from jaxecon.reporting.structure import links
 from jaxecon.runs.run import Run
 from jaxecon.series.periods import PeriodLike
@@ -36,6 +37,9 @@ class Scope:
     def arguments(self) -> tuple[Fit, pd.DataFrame, Any, Any]:
         """The first four of every verb."""
         return self.fit, self.data, self.run.index[0], self.run.index[-1]
+
+    def instrument(self, name: str) -> str:
+        return f"the add-factor of {name}" if name in self.run.model.equations else name
 
     @property
     def span(self) -> str:
@@ -101,24 +105,36 @@ def _history(fit: Fit, table: Table) -> tuple[int, int]:
     return table.first, table.first + int(np.flatnonzero(known)[-1]) if known.any() else table.last
 
 
+def connections(model: Model) -> dict[str, int]:
+    """How many other series an equation reads, times how many others read it. A trend that many read scores little."""
+    reads = {name: own.keys() - {name} for name, own in links(model).items()}
+    readers = Counter(name for own in reads.values() for name in own)
+    return {name: len(own) * readers[name] for name, own in reads.items()}
+
+
 def main_variables(run: Run) -> list[str]:
-    """Those that the most other equations read, in the model's order."""
-    readers = Counter(name for other, own in links(run.model).items() for name in own if name != other)
+    """The most connected of those that are solved, in the model's order."""
+    scores = connections(run.model)
     names = [name for name, held in zip(run.model.endogenous, run.arrays.held.T, strict=True) if not held.all()]
-    top = set(sorted(names, key=lambda name: -readers[name])[:VARIABLES])
+    top = set(sorted(names, key=lambda name: -scores[name])[:VARIABLES])
     return [name for name in names if name in top] or list(run.model.endogenous[:VARIABLES])
 
 
 def main_instruments(run: Run, table: Table, variables: list[str]) -> list[str]:
-    """The exogenous series nearest to the variables. Dummies and linear trends serve only if all are such."""
-    reads, order = links(run.model), list(variables)
-    for name in order:  # breadth first: the list grows as it is walked
-        order += [other for other in reads.get(name, ()) if other not in order]
-    names = [name for name in order if name not in reads and (name != "pi" or table.find(name))]
+    """The exogenous series nearest to the variables, but for dummies and trends; failing those, the add-factors."""
+    reads, order = links(run.model), dict.fromkeys(variables)
+    for name in (queue := list(variables)):
+        new = [other for other in reads.get(name, ()) if other not in order]
+        order |= dict.fromkeys(new)
+        queue += new
+    exogenous = [name for name in order if name not in reads and (name != "pi" or table.find(name))]
 
     def varies(name: str) -> bool:
-        values = table.window([name], table.first, table.last - table.first + 1)
-        values = values[np.isfinite(values)]
-        return len(np.unique(values)) > 3 and not np.allclose(np.diff(values), values[1] - values[0], 1e-6, 0)
+        """The changes of a dummy, or of a trend with a kink or two, take three values at most."""
+        changes = np.diff(table.window([name], table.first, table.last - table.first + 1)[:, 0])
+        changes = np.sort(changes[np.isfinite(changes)])
+        return (np.diff(changes) > 1e-6 * abs(changes).max(initial=0)).sum() >= 3
 
-    return (list(filter(varies, names)) or names)[:INSTRUMENTS]
+    held = run.arrays.held.all(axis=0)
+    behavioral = [name for name in order if name in run.model.behavioral and not held[run.system.column[name]]]
+    return (list(filter(varies, exogenous)) or behavioral or exogenous)[:INSTRUMENTS]

@@ -12,15 +12,15 @@ from jaxecon.analysis.multipliers import Multipliers, by_period
 from jaxecon.analysis.roots import roots
 from jaxecon.errors import ModelError, listing
 from jaxecon.reporting import inference, paths, structure
-from jaxecon.reporting.parts import Fold, Gallery, Part, Text, grid, picture
-from jaxecon.reporting.scope import Scope
+from jaxecon.reporting.parts import Fold, Gallery, Part, Text, facts, grid, picture
+from jaxecon.reporting.scope import Scope, connections
 from jaxecon.runs.cells import Cells, instrument_names
 from jaxecon.simulation.deterministic import simulate
 from jaxecon.simulation.goodness import goodness_of_fit
 from jaxecon.simulation.stochastic import stochastic_simulate
 
 _SHORT = 12  # rows that are shown without being asked for
-_SQUARE = (4.8, 4.8)
+_SQUARE = (4.5, 4.5)
 
 
 def _structure(scope: Scope) -> Iterator[Part]:
@@ -36,9 +36,8 @@ def _structure(scope: Scope) -> Iterator[Part]:
         "Longest lag": model.max_lag,
         "Longest lead": model.max_lead,
     }
-    yield Text(" · ".join(f"{name}\N{NO-BREAK SPACE}{count}" for name, count in counts.items()))
-    reads = structure.links(model)
-    hub = max(scope.variables, key=lambda name: sum(name in own for own in reads.values()))
+    yield facts(counts)
+    hub = max(scope.variables, key=connections(model).__getitem__)
     pictures = (
         picture(structure.incidence, model, size=_SQUARE),
         picture(structure.dependencies, model, hub, size=_SQUARE),
@@ -81,21 +80,28 @@ def _estimates(scope: Scope) -> Iterator[Part]:
         first_stage_f="Weakest first-stage F",
     )
     yield overview if len(statistics) <= _SHORT else Fold(f"Diagnostics of all {len(statistics)} equations", [overview])
-    folds = {}
-    for name in statistics.index:
-        (title, equation), *rest = fit.summary(name).sections
-        parts: list[Part] = [Text(str(equation), "code")]
-        for heading, body in rest:
+    folds, parts = dict[str, Fold](), list[Part]()
+    for heading, body in fit.summary().sections:
+        if isinstance(body, str) and heading:  # an equation's first section
+            parts = [Text(body, "code")]
+            folds[statistics.index[len(folds)]] = Fold(heading, parts, len(statistics) <= 3)
+        else:
             parts += [Text(heading, "heading")] if heading else []
-            parts.append(Text(body) if isinstance(body, str) else grid(body.rename(columns=_COEFFICIENTS)))
-        folds[name] = Fold(title, parts, len(statistics) <= 3)
+            parts.append(Text(body) if isinstance(body, str) else _summary_table(body))
     near = [name for name in folds if name in scope.variables or len(folds) <= _SHORT]
     yield from (folds.pop(name) for name in near)
     if folds:
         yield Fold(f"Estimates of {len(folds)} {'more ' * bool(near)}equations", list(folds.values()))
 
 
-_COEFFICIENTS = {"estimate": "Estimate", "std_error": "Std. error", "t_value": "t", "p_value": "p"}
+def _summary_table(table: pd.DataFrame) -> Part:
+    if "estimate" not in table:
+        return facts(table.iloc[0])
+    if "p_value" in table:
+        table = table.assign(p_value=[text and f"{float(text):#.4g}" for text in table["p_value"]])
+    return grid(
+        table.rename(columns={"estimate": "Estimate", "std_error": "Std. error", "t_value": "t", "p_value": "p"})
+    )
 
 
 def _tracking(scope: Scope) -> Iterator[Part]:
@@ -168,7 +174,7 @@ def _lasting_change(scope: Scope) -> Multipliers:
         Cells.of_instruments(run, names), tuple(run.system.column[name] for name in scope.variables), "autodiff"
     )
     seeds = np.tile(np.eye(len(names)), run.periods)
-    derived = Derived(scope.fit, run, run.solve().paths, response, (seeds, None), lanes=len(names))
+    derived = Derived(scope.fit, run, np.asarray(run.solve().paths), response, (seeds, None), lanes=len(names))
     rows, columns = by_period(run.index, scope.variables, "target"), by_period(run.index[:1], names, "instrument")
     return Multipliers(pd.DataFrame(derived.value.reshape(len(rows), -1) + 0.0, rows, columns), "Sustained", derived)
 
@@ -187,7 +193,7 @@ def _multipliers(scope: Scope) -> Iterator[Part]:
     year = run.history.calendar.per_year
     times = sorted({0, min(year if year <= 12 else 4, run.periods - 1), run.periods - 1})
     for name in scope.instruments:
-        columns = {}
+        columns = dict[str, pd.Series]()
         for t in times:
             rows = table.loc[name, run.index[t]].loc[scope.variables]
             columns |= {run.label(t): rows["multiplier"], f"S.E. {run.label(t)}": rows["std_error"]}
@@ -196,17 +202,25 @@ def _multipliers(scope: Scope) -> Iterator[Part]:
         if still := [variable for variable in scope.variables if variable not in moved]:
             parts.append(Text(f"No effect on {listing(still)}."))
         parts.append(grid(pd.DataFrame(columns).rename_axis("variable")))
-        title = f"The add-factor of {name}" if name in run.model.equations else name
-        yield Fold(title, parts, name == scope.instruments[0])
+        title = f"Effects of {scope.instrument(name)}"
+        yield Fold(title, parts, name == scope.instruments[0] or len(table) <= 18 * run.periods)
 
 
 def _roots(scope: Scope) -> Iterator[Part]:
     result = roots(scope.fit, scope.data, scope.run.index[-1], **scope.options)
-    yield Text(
-        f"The model linearised in {scope.run.label(scope.run.periods - 1)}, with lags from the data. {result.verdict}"
-    )
+    verdict = result.verdict.partition(":")[0].rstrip(".")  # its figures are rounded, so they are given apart
+    yield Text(f"The model linearised in {scope.run.label(scope.run.periods - 1)}, with lags from the data. {verdict}.")
+    if not result.stable:
+        yield Text("A nonlinear model that grows has roots just above 1 when it is linearised in levels.")
+    if np.isfinite(result.statistic):
+        root = result._tested.iloc[0]
+        yield Text("The test is one-sided: a small p puts the largest root, exact unit roots aside, inside the circle.")
+        yield facts(
+            {"Modulus": root["modulus"], "Std. error": root["modulus_se"], "z": result.statistic, "p": result.p_value}
+        )
     table = result.table[result.table["modulus"] > 0]
     if table.empty:
+        yield Text("There is no root but zero: no lagged variable carries a shock on for good.")
         return
     table = table.set_axis(pd.RangeIndex(1, len(table) + 1, name="root"))
     columns = {"real": "Real", "imag": "Imaginary (±)", "modulus": "Modulus", "modulus_se": "S.E. of modulus"}

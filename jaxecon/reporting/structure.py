@@ -30,7 +30,7 @@ def incidence(model: Model | Fit, *, ax: Axes | None = None) -> Axes:
     order = [name for block in model.blocks for name in block]
     rows, columns = np.nonzero(model.incidence.loc[order, order].to_numpy())
     ax, count, first = axes_for(ax, "Incidence in solving order", grid=False), len(order), -0.5
-    label = "Simultaneous block"
+    label, size = "Simultaneous block", np.clip(130 / count, 1.8, 8)
     for block in model.blocks:
         if block.simultaneous:
             look: dict[str, Any] = {"facecolor": tint(0.1), "edgecolor": tint(0.5), "linewidth": 0.8, "label": label}
@@ -43,7 +43,6 @@ def incidence(model: Model | Fit, *, ax: Axes | None = None) -> Axes:
         (columns >= rows, "D", RED, "Fed back"),
     ):
         if part.any():
-            size = np.clip(130 / count, 1.6, 8) * (0.85 if marker == "D" else 1)
             ax.plot(columns[part], rows[part], marker, color=colour, markersize=size, markeredgewidth=0, label=label)
     ax.set(xlim=(-0.5, first), ylim=(first, -0.5), aspect="equal", ylabel="Equation")
     ax.spines[:].set(visible=True, color=GREY)
@@ -53,7 +52,7 @@ def incidence(model: Model | Fit, *, ax: Axes | None = None) -> Axes:
         ax.set_xticks(range(count), order, rotation=90 if max(map(len, order)) * count > 30 else 0, fontsize=font)
         ax.set_yticks(range(count), order, fontsize=font)
     if len(rows):
-        legend(ax, drop=0.5)
+        legend(ax, drop=0.5, markerscale=6 / size)
     return ax
 
 

@@ -1,0 +1,86 @@
+"""Runs the notebooks in this process, so that they share compiled programs, and checks what their text claims."""
+
+import ast
+from pathlib import Path
+
+import matplotlib
+import nbformat
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+NOTEBOOKS = sorted((Path(__file__).resolve().parents[1] / "notebooks").glob("*.ipynb"))
+
+
+def run(path):
+    """Each code cell in turn. Its last value is shown and its figures drawn, as Jupyter would."""
+    names = {"__name__": "notebook"}
+    for cell in nbformat.read(path, as_version=4).cells:
+        if cell.cell_type != "code":
+            continue
+        tree, where = ast.parse(cell.source), f"{path.name}, {cell.id}"
+        last = tree.body.pop() if isinstance(tree.body[-1], ast.Expr) else None
+        exec(compile(tree, where, "exec"), names)
+        if last is not None:
+            shown = eval(compile(ast.Expression(last.value), where, "eval"), names)
+            getattr(shown, "_repr_html_", shown.__repr__)()
+        for number in pyplot.get_fignums():
+            pyplot.figure(number).draw_without_rendering()
+        pyplot.close("all")
+    return names
+
+
+def sides(table):
+    ours, theirs = (table.xs(side, axis=1, level=1).to_numpy() for side in ("ours", "theirs"))
+    return ours[~np.isnan(theirs)], theirs[~np.isnan(theirs)]
+
+
+def check_tour(names):
+    assert names["roots"].stable
+    assert [len(block) for block in names["model"].blocks if block.feedback == ("y",)] == [5]
+
+
+def check_papers(names):
+    np.testing.assert_allclose(*sides(names["simulation"]), rtol=1e-3)  # what cutting off after four digits can lose
+    np.testing.assert_allclose(*sides(names["spread"]), rtol=0.14)  # twice the sampling error
+    np.testing.assert_allclose(*sides(names["multipliers"]), rtol=0.065)
+    np.testing.assert_allclose(*sides(names["targeting"]), rtol=2e-3)
+    roots = names["roots"].copy()
+    assert roots.loc["LIVE", ("s.e. of modulus", "ours")] == pytest.approx(0.060, abs=5e-4)
+    roots.loc["LIVE", ("s.e. of modulus", "theirs")] = np.nan  # the one difference, which the notebook states
+    np.testing.assert_allclose(*sides(roots), atol=1.5e-3)
+
+
+def check_monte_carlo(names):
+    bias = names["bias"].loc[["gdp", "unemp", "infl"]]
+    assert (bias["deterministic less mean"].abs() > 5 * bias["Monte Carlo error"]).all()
+
+
+def check_policy(names):
+    assert names["data"].loc["1929", "y"] == pytest.approx(67)
+    np.testing.assert_allclose(names["exact"].paths["y"], 67)
+    assert names["best"].converged
+    assert len(names["best"].active)
+    assert names["gradient"].iloc[0] < 0
+
+
+def check_derivatives(names):
+    errors = names["table"].query("tol == 1e-12").set_index(["derivative", "step"])["multiplier_error"]
+    for kind, order in (("forward", 1), ("central", 2)):
+        own = errors[kind]
+        assert own.iloc[0] / own.iloc[1] == pytest.approx(10**order, rel=0.1)
+        assert own.iloc[-1] > 100 * own.min()
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_runs_and_its_claims_hold(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    globals()[f"check_{path.stem.partition('_')[2]}"](run(path))
+
+
+def test_notebooks_are_valid_and_hold_no_outputs():
+    assert len(NOTEBOOKS) == 5
+    for path in NOTEBOOKS:
+        nbformat.validate(notebook := nbformat.read(path, as_version=4))
+        assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells), path.name
