@@ -79,9 +79,8 @@ def _rank(aim: Aim, slopes: np.ndarray, first: bool) -> int:
     where = "" if first else " from where the search has led. The targets may be out of reach"
     idle = ~slopes.reshape(-1, len(aim.instruments)).any(axis=0)
     if len(unmoved := np.flatnonzero(~slopes.any(axis=1))):
-        raise SolveError(
-            f"the instrument{'s' * (len(idle) > 1)} {instruments} cannot move {aim.describe(unmoved)}{where}."
-        )
+        plural = "s" * (len(aim.instruments) > 1)
+        raise SolveError(f"the instrument{plural} {instruments} cannot move {aim.describe(unmoved)}{where}.")
     if first and idle.any():
         targets = aim.describe(np.arange(len(slopes)))
         raise SolveError(
@@ -104,32 +103,45 @@ def _smallest(aim: Aim, slopes: np.ndarray, rank: int, effect: np.ndarray) -> np
     else:
         stakes = np.sqrt(aim.stakes[aim.rows])
         inner = np.linalg.lstsq((stakes * rows)[:, None] * left[:, :rank], stakes * effect, rcond=0)[0]
-    change, free, costs = (
-        right[:rank].T @ (inner / sizes[:rank]) / columns,
-        right[rank:].T / columns[:, None],
-        aim.costs**0.5,
-    )
+    change = right[:rank].T @ (inner / sizes[:rank]) / columns
+    free, costs = right[rank:].T / columns[:, None], np.sqrt(aim.costs)
     return (change - free @ np.linalg.lstsq(costs[:, None] * free, costs * change, rcond=0)[0]) * slopes.any(axis=0)
 
 
+def _sizes(aim: Aim, paths: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """What each miss is small against: its variable as it now stands, and what the instruments have done to it."""
+    sizes = np.fmax(abs(paths[:, list(aim.columns)]).ravel(), abs(aim.wanted))
+    sizes[aim.rows] = np.maximum(sizes[aim.rows], effects)
+    sizes = sizes.reshape(len(paths), -1).max(axis=0)
+    return np.tile(np.where(sizes > 0, sizes, 1.0), len(paths))[aim.rows]
+
+
+def _relaxed(step: np.ndarray, before: np.ndarray, damping: float) -> float:
+    """Aitken's step length. Steps that ignore curvature overshoot, to and fro, if misses or changes stay large."""
+    turn = step - before
+    return float(np.clip(-damping * (before @ turn) / (turn @ turn), 1e-3, 1)) if step @ before < 0 else 1.0
+
+
 def search(aim: Aim) -> Hit:
-    run, paths, change = aim.run, aim.run.solve().paths, np.zeros(aim.cells.size)
-    sizes = np.fmax(abs(paths[:, list(aim.columns)]), abs(aim.wanted.reshape(run.periods, -1))).max(axis=0)
-    sizes = np.tile(np.where(sizes > 0, sizes, 1.0), run.periods)[aim.rows]
-    scales, allowed = aim.cells.scales(run, paths), max(float(run.arrays.tol), 1e-12) * sizes
+    run, paths, change = aim.run, np.asarray(aim.run.solve().paths), np.zeros(aim.cells.size)
+    scales, before, damping = aim.cells.scales(run, paths), change, 1.0
     for iteration in range(_STEPS):
         slopes = jacobian(aim.fit, run, paths, aim.cells, aim.columns, Route()).value.reshape(-1, len(change))[aim.rows]
+        sizes = _sizes(aim, paths, abs(slopes) @ abs(change))
+        allowed = max(float(run.arrays.tol), 1e-12) * sizes
         elasticities = abs(slopes) * scales / sizes[:, None]
         slopes = np.where(elasticities > _NOTHING * min(elasticities.max(), 1.0) + 1e-15, slopes, 0.0)
         rank, misses = _rank(aim, slopes, not iteration), aim.misses(paths)
         step = _smallest(aim, slopes, rank, misses + slopes @ change) - change
         reach = abs(slopes) @ abs(step)
-        settled = (reach <= allowed).all() or (iteration and (abs(step) <= 1e-11 * abs(change).max()).all())
+        settled = (reach <= allowed).all() or abs(step / scales).max() <= 1e-11 * abs(change / scales).max()
         weights = 1 / sizes if rank == len(slopes) else np.sqrt(aim.stakes[aim.rows])
-        for damping in 0.5 ** np.arange(30):
+        longest = 1.0 if settled or rank == len(slopes) == len(change) else _relaxed(step / scales, before, damping)
+        before = step / scales
+        for damping in longest * 0.5 ** np.arange(30):
             trial = aim.run.with_arrays(**aim.cells.moved(aim.run.arrays, change + damping * step)._asdict())
             try:
-                found = trial.solve().paths
+                found = np.asarray(trial.solve().paths)
             except (SolveError, DataError):
                 continue
             # Along the set that meets the targets, a step may cost a miss that is small beside its own effects.
@@ -149,7 +161,8 @@ def search(aim: Aim) -> Hit:
     worst = np.argsort(-abs(misses := aim.misses(paths)) / sizes)[:3]
     shown = ", ".join(f"{aim.describe(np.array([row]))} by {-misses[row]:.4g}" for row in worst)
     raise SolveError(
-        f"the search for {listing(aim.instruments)} did not converge; it misses {shown}. The targets may be out of reach."
+        f"the search for {listing(aim.instruments)} did not converge; it misses {shown}."
+        " The targets may be out of reach."
     )
 
 
@@ -175,7 +188,7 @@ def instrument_variances(hit: Hit) -> np.ndarray:
     Where the targets are met, a = 1 and b = 0; under least squares, the reverse.
     """
     aim, used = hit.aim, hit.slopes.any(axis=0)
-    slopes, directions, variances = hit.slopes[:, used], aim.fit._cov_factor, np.zeros(len(used))
+    slopes, directions, variances = hit.slopes[:, used], aim.fit._cov_factor, np.zeros(aim.cells.size)
     if not directions.size:
         return variances
 
@@ -193,7 +206,6 @@ def instrument_variances(hit: Hit) -> np.ndarray:
         matrix = np.block([[corner, -slopes.T], [slopes, (not met) * np.diag(1 / stakes)]])
         right = np.vstack([along(_Pull(aim.cells, aim.columns, False), multipliers)[used], right])
     scaled, rows, columns = _equilibrated(matrix)
-    variances[used] = np.square(np.linalg.solve(scaled, right / rows[:, None]) / columns[:, None])[: used.sum()].sum(
-        axis=1
-    )
+    moves = np.linalg.solve(scaled, right / rows[:, None]) / columns[:, None]
+    variances[used] = np.square(moves[: used.sum()]).sum(axis=1)
     return variances

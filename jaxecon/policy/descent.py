@@ -11,37 +11,64 @@ from typing import Any, NamedTuple
 import numpy as np
 
 FEASIBLE = 1e-9  # in units of what one unit of the variables does to a constraint
+BROKEN = 1e-6  # in the same units; a search that has not converged may come this close
 _ROUNDS = 40
+_TOUCH, _FAR, _RUNAWAY = 1e-9, 200.0, 1e18  # distances, in units of a variable's scale
 
 
 class Box(NamedTuple):
-    """Maps free variables onto the bounds, smoothly, and so that a bound is reached at a finite point."""
+    """Maps free variables onto the bounds, smoothly, and so that a bound is reached at a finite point.
+
+    A bound that is very far away only clips: measured from it, a variable would lose its digits.
+    """
 
     low: Any
     high: Any
     centre: Any
     scale: Any
 
+    @classmethod
+    def around(cls, start: np.ndarray, low: np.ndarray, high: np.ndarray, sizes: np.ndarray) -> "Box":
+        """`sizes` is the size of each variable in its own units, or NaN where only its bounds can tell."""
+        centre, half = np.clip(start, low, high), (high - low) / 2
+        ranged = np.isfinite(half) & (half > 0) & ~(half > _FAR / 2 * np.maximum(sizes, abs(centre)))
+        sizes = np.fmax(sizes, abs(centre))
+        return cls(low, high, centre, np.where(ranged, half, np.where(sizes > 0, sizes, 1.0)))
+
+    def _near(self) -> tuple[Any, Any]:
+        return self.centre - self.low <= _FAR * self.scale, self.high - self.centre <= _FAR * self.scale
+
     def inside(self, z: Any, xp: Any = np) -> Any:
-        below, above = xp.isfinite(self.low), xp.isfinite(self.high)
+        below, above = self._near()
         low, high = xp.where(below, self.low, 0.0), xp.where(above, self.high, 0.0)
         rise = self.scale * z * z / (xp.sqrt(z * z + 1) + 1)
         one_sided = xp.where(below, low + rise, xp.where(above, high - rise, self.centre + self.scale * z))
-        return xp.where(below & above, low + (high - low) * xp.sin(z / 2) ** 2, one_sided)
+        x = xp.where(below & above, low + (high - low) * xp.sin(z / 2) ** 2, one_sided)
+        return xp.where(x < self.low, self.low, xp.where(x > self.high, self.high, x))
 
     def free(self, x: np.ndarray, margin: float) -> np.ndarray:
         """The inverse, kept a little inside the bounds, because at a bound the map has no slope."""
-        below, above = np.isfinite(self.low), np.isfinite(self.high)
+        below, above = self._near()
         with np.errstate(all="ignore"):
-            share = np.clip(np.nan_to_num((x - self.low) / (self.high - self.low)), margin, 1 - margin)
-            rise = np.maximum(np.where(below, x - self.low, self.high - x) / self.scale, margin)
+            room = np.minimum(margin * self.scale, (self.high - self.low) / 2)
+            x = np.clip(x, self.low + room, self.high - room)
+            share = np.clip(np.nan_to_num((x - self.low) / (self.high - self.low)), 0, 1)
+            rise = np.where(below, x - self.low, self.high - x) / self.scale
             one_sided = np.where(below | above, np.sqrt(rise * (rise + 2)), (x - self.centre) / self.scale)
         return np.where(below & above, 2 * np.arcsin(np.sqrt(share)), one_sided)
+
+    def reach(self, x: np.ndarray) -> np.ndarray:
+        """What counts as a large move from here."""
+        return np.minimum(np.maximum(self.scale, abs(x)), (self.high - self.low) / 2)
+
+    def snapped(self, x: np.ndarray) -> np.ndarray:
+        near = _TOUCH * self.scale
+        return np.where(x - self.low < near, self.low, np.where(self.high - x < near, self.high, x))
 
     def projected(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """The gradient in scaled variables, less what pushes against a bound that is reached."""
         room = np.where(gradient > 0, x - self.low, self.high - x) / self.scale
-        return np.where(room < 1e-9, 0.0, gradient * self.scale)
+        return np.where(room < _TOUCH, 0.0, gradient * self.scale)
 
 
 class Penalty(NamedTuple):
@@ -59,12 +86,11 @@ class Penalty(NamedTuple):
         return xp.where(self.equal, moved, xp.maximum(moved, 0.0))
 
     def merit(self, loss: Any, constraints: Any, xp: Any) -> Any:
-        return loss / self.loss_scale + (self.pressure(constraints, xp) ** 2 - self.multipliers**2).sum() / (
-            2 * self.weight
-        )
+        excess = (self.pressure(constraints, xp) ** 2 - self.multipliers**2).sum()
+        return loss / self.loss_scale + excess / (2 * self.weight)
 
 
-PER_START = Penalty(None, None, None, 0, 0)
+PER_START = Penalty(0, 0, None, 0, 0)
 
 
 class Point(NamedTuple):
@@ -82,13 +108,19 @@ class Point(NamedTuple):
 
 
 class End(NamedTuple):
-    x: np.ndarray
+    """Where each start led. The multipliers of `penalty` are the final ones."""
+
+    z: np.ndarray
     point: Point
     penalty: Penalty
     gradient_norm: np.ndarray
     violation: np.ndarray
     converged: np.ndarray
     steps: int
+
+    @property
+    def feasible(self) -> np.ndarray:
+        return self.point.defined & (self.violation <= BROKEN)
 
 
 Evaluate = Callable[[np.ndarray, Penalty], Point]
@@ -141,27 +173,38 @@ def lbfgs_step(
 
 
 def descend(
-    evaluate: Evaluate, advance: Advance, box: Box, z: np.ndarray, penalty: Penalty, tol: float, most: int
+    evaluate: Evaluate,
+    advance: Advance,
+    box: Box,
+    z: np.ndarray,
+    penalty: Penalty,
+    leeway: np.ndarray,
+    wanted: np.ndarray,
+    tol: float,
+    most: int,
 ) -> End:
-    """`tol` bounds the projected gradient of the merit, and `most` the steps."""
-    steps, before, finished, stalls = 0, np.full(len(z), np.inf), np.zeros(len(z), bool), np.zeros(len(z))
+    """Moves the `wanted` starts, in at most `most` steps, until the projected gradient over `leeway` is below `tol`."""
+    steps, before, finished, stalls = 0, np.full(len(z), np.inf), ~wanted, np.zeros(len(z))
 
     def norms(z: np.ndarray, point: Point) -> np.ndarray:
-        return np.linalg.norm(box.projected(box.inside(z), point.gradient), axis=1)
+        return np.linalg.norm(box.projected(box.inside(z), point.gradient) / leeway, axis=1)
 
     with np.errstate(all="ignore"):
         for round_ in range(_ROUNDS):
             point, state = evaluate(z, penalty), None
             goal = max(tol, 1e-3 * 0.03**round_) if point.constraints.size else tol
             running = point.defined & ~finished
-            while (running := running & (norms(z, point) > goal)).any() and steps < most:
+            while steps < most:
+                running &= (norms(z, point) > goal) & (abs(z) < _RUNAWAY).all(axis=1)
+                if not running.any():
+                    break
                 z, point, state, moved = advance(z, point, state, penalty, running)
                 running, steps = running & moved, steps + 1
             pressure, norm = penalty.pressure(point.constraints), norms(z, point)
             violation = abs(pressure - penalty.multipliers).max(axis=1, initial=0) / penalty.weight
             converged = point.defined & (norm <= tol) & (violation <= FEASIBLE)
             stalls += (norm > goal) & (violation <= FEASIBLE)
-            finished = converged | ~point.defined | (stalls > 2) | (penalty.weight > 1e12)
+            finished = ~wanted | converged | ~point.defined | (stalls > 2) | (penalty.weight > 1e12)
             if finished.all() or steps >= most or round_ == _ROUNDS - 1:
                 break
             slow = ~finished & (violation > np.maximum(before / 10, FEASIBLE))
@@ -170,10 +213,9 @@ def descend(
                 weight=penalty.weight * np.where(slow, 10, 1),
             )
             # A variable that sits at a bound against its gradient has no slope to leave by, so it is moved off.
-            stuck = ~finished[:, None] & (
-                abs(box.projected(box.inside(z), point.gradient)) > np.maximum(goal, 100 * abs(point.slope))
-            )
+            pull = abs(box.projected(box.inside(z), point.gradient))
+            stuck = ~finished[:, None] & (pull > np.maximum(goal * leeway, 100 * abs(point.slope)))
             z, before = np.where(stuck, box.free(box.inside(z), 1e-3), z), violation
     gaps = point.constraints / penalty.scales
     excess = np.where(penalty.equal, abs(gaps), gaps).max(axis=1, initial=0)
-    return End(box.inside(z), point, penalty._replace(multipliers=pressure), norm, excess, converged, steps)
+    return End(z, point, penalty._replace(multipliers=pressure), norm, excess, converged, steps)

@@ -54,6 +54,8 @@ class Problem(NamedTuple):
     expressions: Expressions
     function: Callable[[Series], Any] | None
     sources: tuple[Source, ...]
+    surprises: bool
+    discounted: bool  # only of a function
 
     def outcome(self, program: "Program", arrays: Arrays, inputs: Inputs, x: Any) -> tuple[Any, Any]:
         """The loss of each replication, and the mean of the constraints."""
@@ -62,7 +64,7 @@ class Problem(NamedTuple):
 
         def one(draws: list[Any]) -> tuple[Any, Any]:
             moved = disturbed(self.cells.moved(arrays, x - inputs.base), program.lags, self.sources, draws)
-            paths = (program.surprised if self.sources else program.solve)(moved).checked
+            paths = (program.surprised if self.surprises else program.solve)(moved).checked
             values = self.expressions(moved, paths, inputs.window, jnp)
             failed = jnp.where(jnp.isnan(paths).any(), jnp.nan, 0.0)
             if self.function is None:
@@ -72,6 +74,8 @@ class Problem(NamedTuple):
                 raise ModelError(
                     f"the objective must give one number, or one for each period, not the shape {own.shape}."
                 )
+            if self.discounted and not own.shape:
+                raise ModelError("discount= needs an objective that gives one number for each period, not their sum.")
             return (inputs.weights @ own if own.shape else inputs.weights[0] * own) + failed, values.ravel()
 
         if not self.sources:
@@ -96,7 +100,7 @@ def points(program: "Program", problem: Problem, arrays: Arrays, inputs: Inputs,
         (merit, (losses, constraints)), gradient = jax.value_and_grad(problem.merit, 4, has_aux=True)(
             program, arrays, inputs, penalty, x
         )
-        return Point(merit, gradient * stretch, gradient, jnp.atleast_1d(losses), constraints)
+        return Point._make((merit, gradient * stretch, gradient, jnp.atleast_1d(losses), constraints))
 
     return jax.vmap(one, (0, PER_START))(z, penalty)
 

@@ -9,6 +9,7 @@ from jaxecon.model.graph import Leaf
 from jaxecon.runs.arguments import add_factor_window
 from jaxecon.runs.cells import Cells
 from jaxecon.runs.run import Run
+from jaxecon.series.table import Table
 
 
 def instrument_values(run: Run, names: Sequence[str]) -> np.ndarray:
@@ -25,16 +26,19 @@ def scenario(
     """The data and the add-factors with which `simulate` repeats this run."""
     model, table, data = run.model, run.history.table, data.copy()
     rows = np.flatnonzero((table.ordinals >= run.first) & (table.ordinals < run.first + run.periods))
-    first, count = run.first - run.inside.start, run.inside.stop
-    added = add_factor_window(add_factors, model, table.calendar, first, count)
+    first, last = run.first, run.first + run.periods - 1
+    if add_factors is not None and not add_factors.empty:  # earlier ones act through AR terms, later ones in later runs
+        given = Table.from_frame(add_factors, "add_factors", table.calendar)
+        first, last = min(first, given.first), max(last, given.last)
+    added = add_factor_window(add_factors, model, table.calendar, first, last - first + 1)
+    inside = slice(run.first - first, run.first - first + run.periods)
     for name, path in zip(names, instrument_values(run, names).T, strict=True):
         if name in model.equations:
-            added[run.inside, run.system.column[name]] = path
+            added[inside, run.system.column[name]] = path
         else:
             column = table.names.index(table.find(name) or name)
             series = data.iloc[:, column].to_numpy(float, na_value=np.nan, copy=True)
             series[rows] = path[table.ordinals[rows] - run.first]
             data.isetitem(column, series)
-    frame = pd.DataFrame(added, table.calendar.index(first, count), list(model.endogenous))
-    start = 0 if added[: run.inside.start].any() else run.inside.start  # earlier ones count, through AR terms
-    return data, frame.iloc[start:].loc[:, added.any(axis=0) | frame.columns.isin(names)]
+    frame = pd.DataFrame(added, table.calendar.index(first, len(added)), list(model.endogenous))
+    return data, frame.loc[:, added.any(axis=0) | frame.columns.isin(names)]

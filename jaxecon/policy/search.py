@@ -1,4 +1,4 @@
-"""Runs a control problem: finds starts at which it is defined, scales it, and drives the descent."""
+"""Runs a control problem: finds starts at which it is defined, and drives the descent."""
 
 import functools
 from typing import Any
@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxecon.errors import DataError, SolveError
-from jaxecon.policy.descent import End, Penalty, Point, chosen, descend, lbfgs_step
+from jaxecon.policy.descent import Advance, End, Penalty, Point, chosen, lbfgs_step
 from jaxecon.policy.problem import Inputs, Problem, optax_updates, points
+from jaxecon.policy.scaling import loss_alone, minimise
 from jaxecon.runs.run import Run
 
-_MARGIN = 1e-4  # how far inside a bound a start lies, as a share of the range
+_MARGIN = 1e-4  # how far inside a bound a start lies, as a share of the scale
 
 
 class Search:
@@ -22,10 +23,6 @@ class Search:
     def _evaluate(self, z: np.ndarray, penalty: Penalty) -> Point:
         with self._run.computing():
             return Point(*map(np.asarray, self._points(self._run.arrays, self._inputs, z, penalty)))
-
-    def _loss_alone(self, count: int) -> Penalty:
-        size = len(self._equal)
-        return Penalty(np.float64(1), np.full(size, np.inf), self._equal, np.zeros((count, size)), np.ones(count))
 
     def starts(self, count: int, groups: np.ndarray, seed: int) -> np.ndarray:
         """The baseline, then random levels of each instrument. A start without a value is drawn again."""
@@ -40,39 +37,27 @@ class Search:
                     box.centre + (level - 0.5) * box.scale * 1.3**attempt,
                 )
             z = chosen(wanted, box.free(np.where(np.isfinite(within), within, near), _MARGIN), z)
-            if not (wanted := ~self._evaluate(z, self._loss_alone(count)).defined).any():
+            if not (wanted := ~self._evaluate(z, loss_alone(self._equal, count)).defined).any():
                 return z
         if wanted.all():
             raise SolveError(f"no start was found at which the problem has a value and a gradient. {self._fault()}")
         return chosen(wanted, z[wanted.argmin()], z)
 
     def _fault(self) -> str:
-        box, run = self._inputs.box, self._run
-        run = run.with_arrays(
-            **self._problem.cells.moved(run.arrays, np.clip(box.centre, box.low, box.high) - box.centre)._asdict()
-        )
+        moved = self._problem.cells.moved(self._run.arrays, self._inputs.box.centre - self._inputs.base)
+        run = self._run.with_arrays(**moved._asdict())
         try:
-            fault = self._problem.expressions.fault(run, run.solve().paths, self._inputs.window)
+            fault = self._problem.expressions.fault(run, np.asarray(run.solve().paths), self._inputs.window)
         except (SolveError, DataError) as error:
             return f"At the baseline: {error}"
         return f"At the baseline, {fault}." if fault else "Check the objective, and that every replication solves."
 
-    def run(self, z: np.ndarray, optimizer: Any, tol: float, most: int) -> End:
-        box, plain = self._inputs.box, self._loss_alone(len(z))
-        here = self._evaluate(z, plain)
-        slope = np.median(np.linalg.norm(here.gradient * box.scale * (box.low < box.high), axis=1))
-        penalty = plain._replace(loss_scale=np.float64(max(slope, 1e-4 * np.median(abs(here.merit))) or 1.0))
-        if len(self._equal):
-            moves = 1e-4 * np.random.default_rng(0).choice([-1.0, 1.0], (4, *z.shape))
-            gaps = np.nan_to_num([self._evaluate(z + move, plain).constraints - here.constraints for move in moves])
-            sizes = abs(gaps).reshape(4 * len(z) * self._run.periods, -1).max(axis=0) / 1e-4
-            scales = np.tile(np.where(sizes > 0, sizes, 1.0), self._run.periods)
-            penalty = penalty._replace(scales=scales, weight=np.full(len(z), 10.0))
+    def run(self, z: np.ndarray, optimizer: Any, tol: float, most: int) -> tuple[End, bool]:
         advance = functools.partial(lbfgs_step, self._evaluate) if optimizer is None else self._stepper(optimizer)
         with self._run.computing():
-            return descend(self._evaluate, advance, box, z, penalty, tol, most)
+            return minimise(self._evaluate, advance, self._inputs.box, z, self._equal, self._run.periods, tol, most)
 
-    def _stepper(self, optimizer: Any) -> Any:
+    def _stepper(self, optimizer: Any) -> Advance:
         import jax
 
         if not all(callable(getattr(optimizer, name, None)) for name in ("init", "update")):
@@ -80,7 +65,8 @@ class Search:
         update = self._run.program.jit(optax_updates, self._problem, optimizer)
 
         def advance(z: np.ndarray, point: Point, state: Any, penalty: Penalty, running: np.ndarray) -> Any:
-            state = jax.vmap(optimizer.init)(z) if state is None else state
+            if state is None:  # without weak types, so that the first update compiles as the others do
+                state = jax.tree.map(np.asarray, jax.vmap(optimizer.init)(z))
             step, state = update(self._run.arrays, self._inputs, z, point.merit, point.slope, state, penalty)
             step = chosen(running, np.asarray(step), 0.0)
             for _ in range(30):  # back away from where the problem has no value

@@ -96,17 +96,15 @@ def target(
     table = Table.from_frame(targets, "targets", calendar)
     if not len(table.ordinals):
         raise DataError("targets has no periods.")
-    span = (
-        calendar.period(own) if given is None else given for given, own in ((start, table.first), (end, table.last))
-    )
-    fit, run = prepare(fit, data, next(span), next(span), add_factors, exogenize, solver, tol, device)
+    start = calendar.period(table.first) if start is None else start
+    end = calendar.period(table.last) if end is None else end
+    fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
     endogenous, instruments = run.model.endogenous, instrument_names(run, instruments)
     for name in table.unused(endogenous):
         raise ModelError(f"targets: {name} is not an endogenous variable.{suggest(name, endogenous)}")
     wanted = table.window(endogenous, run.first, run.periods)
-    if (~np.isnan(table.window(endogenous, table.first, table.last - table.first + 1))).sum() > np.isfinite(
-        wanted
-    ).sum():
+    given = table.window(endogenous, table.first, table.last - table.first + 1)
+    if np.count_nonzero(~np.isnan(given)) > np.isfinite(wanted).sum():
         raise DataError(f"targets holds values that are infinite, or outside {span_of(run.index)}.")
     columns = np.flatnonzero(np.isfinite(wanted).any(axis=0)).tolist()
     if not columns:
@@ -117,10 +115,8 @@ def target(
     cells = Cells.of_instruments(run, instruments)
     hit = search(Aim(fit, run, cells, tuple(instruments), tuple(columns), wanted[:, columns].ravel(), costs, stakes))
 
-    misses, after = (
-        run.frame(hit.paths[:, columns] - wanted[:, columns], names),
-        instrument_values(hit.run, instruments),
-    )
+    misses = run.frame(hit.paths[:, columns] - wanted[:, columns], names)
+    after = instrument_values(hit.run, instruments)
     if not hit.met:
         worst = listing((f"{name} by up to {miss:.4g}" for name, miss in abs(misses).max().items()), 4)
         warn(f"the instruments are too few to meet every target. Least squares misses {worst}; see misses.")

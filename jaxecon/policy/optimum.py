@@ -1,0 +1,98 @@
+"""The result of `optimize`: picks the best of the starts, and labels it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxecon.display import Result, Section, Summary, figure, span_of, tidy
+from jaxecon.errors import SolveError, listing, warn
+from jaxecon.estimation.fit import Fit
+from jaxecon.policy.choices import Choices, Constraints
+from jaxecon.policy.descent import BROKEN, End
+from jaxecon.runs.run import Run
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Control(Result):
+    """`simulate` of `fit` on `data` with `add_factors` gives `paths`, which are those without disturbances.
+
+    `gradient_norm` is that of the Lagrangian within the bounds, relative to its slope and curvature. `active`
+    lists the bounds and constraints that bind, with the gain in the objective from one unit of slack. `starts` tells
+    where each start led.
+    """
+
+    objective: float
+    objective_std_error: float
+    instruments: pd.DataFrame
+    coefficients: pd.Series
+    paths: pd.DataFrame
+    converged: bool
+    gradient_norm: float
+    steps: int
+    active: pd.DataFrame
+    starts: pd.DataFrame
+    fit: Fit
+    data: pd.DataFrame
+    add_factors: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        rule = pd.DataFrame({"variable": self.coefficients.index.map(".".join), "value": self.coefficients.to_numpy()})
+        return pd.concat([part for part in (tidy(value=self.instruments), rule) if len(part)], ignore_index=True)
+
+    def _view(self) -> Summary:
+        state = f"{'Converged' if self.converged else 'Not converged'} after {self.steps} steps"
+        tables = {"Instruments": self.instruments, "Coefficients": self.coefficients.to_frame(), "Active": self.active}
+        sections: list[Section] = [
+            ("", f"Objective {figure(self.objective)}. {state}; gradient {self.gradient_norm:.2g}.")
+        ]
+        sections += [(heading, table) for heading, table in tables.items() if not table.empty]
+        return Summary(f"Optimal control, {span_of(self.paths.index)}", sections, whole=False)
+
+
+def best_start(ends: End, run: Run, constraints: Constraints) -> int:
+    """Among starts that end level, the first that converged: so what has no effect stays at the baseline."""
+    if not ends.feasible.any():
+        closest = np.nan_to_num(ends.violation, nan=np.inf).argmin()
+        gaps = ends.point.constraints[closest] / ends.penalty.scales[closest]
+        broken = np.argwhere((np.where(ends.penalty.equal, abs(gaps), gaps) > BROKEN).reshape(run.periods, -1))
+        shown = listing((f"{constraints.texts[at]} in {run.label(t)}" for t, at in broken), 4)
+        raise SolveError(f"no point was found that satisfies the constraints and bounds. The closest breaks {shown}.")
+    losses = np.where(ends.feasible, ends.point.loss.mean(axis=1), np.inf)
+    best = int(losses.argmin())
+    # A start that has not converged may owe its lead to a constraint that it slightly breaks.
+    for slack in (1e-12, 1e-9 + ends.violation[best] * (1 + abs(ends.penalty.multipliers[best]).sum())):
+        allowed = losses[best] + slack * ends.penalty.loss_scale[best] + 1e-14 * abs(losses[best])
+        if (level := ends.converged & (losses <= allowed)).any():
+            return int(level.argmax())
+    warn(
+        f"the search did not converge: after {ends.steps} steps the relative gradient is"
+        f" {ends.gradient_norm[best]:.2g}. The result is where it stopped. The objective may have a kink there, as"
+        " ABS, MAX and IF> give, or no bound; or it needs more max_steps=."
+    )
+    return best
+
+
+def active(ends: End, best: int, run: Run, choices: Choices, constraints: Constraints) -> pd.DataFrame:
+    """Shadow prices hold only at an optimum, so they are NaN unless the search converged."""
+    box, rows = choices.box, []
+    x, unit = box.snapped(box.inside(ends.z[best])), ends.penalty.loss_scale[best] if ends.converged[best] else np.nan
+    for at, (name, period) in enumerate(choices.places(run)):
+        slope, below, above = ends.point.gradient[best, at], x[at] == box.low[at], x[at] == box.high[at]
+        if below or above:
+            sign = ">=" if below and not (above and slope < 0) else "<="
+            rows.append((f"{name} {sign} {x[at]:g}", period, abs(slope) * unit))
+    prices = (ends.penalty.multipliers[best] / ends.penalty.scales[best]).reshape(run.periods, -1)
+    for t, at in np.argwhere((prices != 0) | constraints.equal):
+        rows.append((constraints.texts[at], run.index[t], prices[t, at] * unit))
+    return pd.DataFrame(rows, columns=["constraint", "period", "shadow_price"])
+
+
+def with_rule(fit: Fit, rule: pd.Series) -> Fit:
+    """The fit with the chosen coefficients, which are not uncertain."""
+    if rule.empty:
+        return fit
+    params, cov, residuals = fit.params, fit.cov, fit.residuals
+    params[rule.index], cov.loc[rule.index], cov[rule.index] = rule, 0.0, 0.0
+    known = [None if table.empty or table.isna().all().any() else table for table in (residuals, fit.sigma)]
+    return Fit.from_estimates(fit.model, params, None if fit._no_cov else cov, *known)
