@@ -6,7 +6,7 @@ import jaxecon as je
 from jaxecon.cli import values
 from jaxecon.cli.inputs import Inputs
 from jaxecon.cli.messages import renamed
-from jaxecon.cli.options import COUNT, NAMES, NUMBER, SWITCH, Args, Parser, add_shocks, given, verb
+from jaxecon.cli.options import COUNT, NAMES, NUMBER, SWITCH, Args, Parser, add_shocks, given, listed, verb
 from jaxecon.cli.outputs import Outputs
 from jaxecon.errors import DataError
 
@@ -52,8 +52,8 @@ def add_commands(commands: Any) -> None:
     about = "the error of finite differences, by step and solver tolerance"
     parser = verb(commands, "compare-derivatives", compare_derivatives, about, _INSTRUMENTS)
     _add_effects(parser)
-    parser.add_argument("--steps", **NAMES | {"metavar": "X"}, help="relative steps (default 1e-1 to 1e-10)")
-    parser.add_argument("--tols", **NAMES | {"metavar": "X"}, help="solver tolerances (default 1e-4 1e-8 1e-12)")
+    parser.add_argument("--steps", **listed("X"), help="relative steps (default 1e-1 to 1e-10)")
+    parser.add_argument("--tols", **listed("X"), help="solver tolerances (default 1e-4 1e-8 1e-12)")
 
     parser = verb(commands, "compare-std-errors", compare_std_errors, "Monte Carlo beside analytic forecast errors")
     parser.add_argument("--variables", **NAMES, help="give only these")

@@ -101,9 +101,8 @@ def _run_faults(inputs: Inputs) -> Iterator[str]:
     table = data_table(options.pop("data"), args.start)
     check_calendar(fit, table.calendar)
     known = np.nan_to_num(fit._coefficients) if inputs.saved is None else fit._coefficients
-    run = Run.over(
-        fit.model, known, table, *table.calendar.span(args.start, args.end), **given(args, "kind"), **options
-    )
+    first, count = table.calendar.span(args.start, args.end)
+    run = Run.over(fit.model, known, table, first, count, **given(args, "kind"), **options)
     window, size = np.hstack([run.arrays.endogenous, run.arrays.exogenous]), len(fit.model.endogenous)
     for column in [None, *np.flatnonzero(~np.isfinite(window).all(axis=0))]:
         alone = np.zeros_like(window)

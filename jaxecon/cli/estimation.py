@@ -6,7 +6,7 @@ import jaxecon as je
 from jaxecon.cli import values
 from jaxecon.cli.inputs import Inputs
 from jaxecon.cli.messages import renamed
-from jaxecon.cli.options import COUNT, NAMES, NUMBER, Args, add_shocks, given, verb
+from jaxecon.cli.options import COUNT, NAMES, NUMBER, Args, add_shocks, given, listed, verb
 from jaxecon.cli.outputs import Outputs
 from jaxecon.errors import DataError, ModelError, warn
 
@@ -17,11 +17,11 @@ def add_commands(commands: Any) -> None:
     add = verb(commands, "estimate", estimate, about, when=None, tables=tables, scenario=(), solves=False).add_argument
     add("--save", metavar="FIT.json", help="write the fit, which every command takes in place of a model")
     add("--equations", **NAMES, help="estimate only these; a saved fit keeps its others")
-    add("--chow", **NAMES | {"metavar": "EQUATION[=END]"}, help="test whether an equation holds after its sample")
+    add("--chow", **listed("EQUATION[=END]"), help="test whether an equation holds after its sample")
 
     about = "take a fit as the truth, and measure estimators on samples drawn from it"
     parser = verb(commands, "experiment", experiment, about, when=None, tables=("tidy", "estimates"), scenario=())
-    parser.add_argument("--methods", **NAMES | {"metavar": "METHOD"}, help="those compared (default ols 2sls 3sls)")
+    parser.add_argument("--methods", **listed("METHOD"), help="those compared (default ols 2sls 3sls)")
     parser.add_argument("--replications", **COUNT, help="samples to draw (default 1000)")
     parser.add_argument("--level", **NUMBER, help="of the intervals whose coverage is counted (default 0.95)")
     add_shocks(parser, draws=False)
@@ -42,7 +42,7 @@ def estimate(args: Args) -> None:
         if find_devices(args.device)[0].platform != "cpu":
             warn(f"estimation runs on the CPU, not on {args.device}.")
     again = inputs.saved is None or inputs.estimation_flags
-    fit = inputs.estimate(inputs.estimation()) if again else inputs.saved
+    fit: Any = inputs.estimate(inputs.estimation()) if again else inputs.saved
     data = inputs.data
     with renamed(equation="--chow"):
         tests = {name: je.chow_test(fit, data, name, end) for name, end in ends.items()}

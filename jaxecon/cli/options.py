@@ -10,9 +10,16 @@ Args = argparse.Namespace
 
 SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 TEXTS: dict[str, Any] = {"nargs": "+", "action": "extend"}
-NAMES: dict[str, Any] = {"nargs": "+", "action": "names", "metavar": "NAME"}
 COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
+
+
+def listed(metavar: str) -> dict[str, Any]:
+    """The settings of a flag that takes a list of words."""
+    return {"nargs": "+", "action": "names", "metavar": metavar}
+
+
+NAMES = listed("NAME")
 
 
 class _Once(argparse.Action):
@@ -124,14 +131,14 @@ ESTIMATION = (
 def _estimation(parser: Parser, own: bool) -> None:
     add = parser.add_argument_group("estimation" if own else "estimation, of a model with coefficients").add_argument
     methods = "ols (default), 2sls, liml, sur, 3sls, live, five or fiml"
-    add("--method", **NAMES | {"metavar": "[EQUATION=]METHOD"}, help=methods)
-    add("--sample", **NAMES | {"metavar": "[EQUATION=]FIRST:LAST"}, help="in place of TSRANGE")
+    add("--method", **listed("[EQUATION=]METHOD"), help=methods)
+    add("--sample", **listed("[EQUATION=]FIRST:LAST"), help="in place of TSRANGE")
     # In other commands --instruments are those of policy.
     add("--iv", *["--instruments"] * own, **TEXTS, metavar="[EQUATION=]EXPRESSION", help="in place of IV>")
     add("--components", **COUNT, help="reduce the instruments to this many principal components")
     add("--iterate", **SWITCH, help="repeat sur, 3sls, live or five until the estimates settle")
     add("--restrictions", **TEXTS, metavar="EQUALITY", help="linear, across equations, such as 'cn.a2 = i.b2'")
-    add("--start-values", **NAMES | {"metavar": "COEFFICIENT=X"}, help="first values for a search")
+    add("--start-values", **listed("COEFFICIENT=X"), help="first values for a search")
     add("--covariance", metavar="KIND", help="classical (default), robust or newey-west")
     add("--lags", **COUNT, help="of the Newey-West covariance")
     add("--dof-correction", choices=("yes", "no"), help="divide by N - k, not N (default: yes for ols and 2sls)")

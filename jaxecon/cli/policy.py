@@ -5,12 +5,12 @@ from typing import Any
 import jaxecon as je
 from jaxecon.cli import values
 from jaxecon.cli.inputs import Inputs
-from jaxecon.cli.options import COUNT, NAMES, NUMBER, SWITCH, TEXTS, Args, add_shocks, given, verb
+from jaxecon.cli.options import COUNT, NAMES, NUMBER, SWITCH, TEXTS, Args, add_shocks, given, listed, verb
 from jaxecon.cli.outputs import Outputs
 from jaxecon.errors import DataError
 
-_WEIGHTS = NAMES | {"metavar": "NAME=X"}
-_BOUNDED = NAMES | {"metavar": "NAME[=LOW:HIGH]"}
+_WEIGHTS = listed("NAME=X")
+_BOUNDED = listed("NAME[=LOW:HIGH]")
 _KINDS = "exogenous variables, or endogenous ones standing for their add-factors"
 
 
@@ -49,7 +49,7 @@ def target(args: Args) -> None:
     options["weights"] = values.numbers_by_name("--weights", args.weights)
     options["target_weights"] = values.numbers_by_name("--target-weights", args.target_weights)
     result = je.target(inputs.fit, targets=targets, **options, **given(args, "instruments", "start", "end"))
-    outputs.deliver(result, inputs.notes, shown=result)
+    outputs.deliver(result, inputs.notes, shown=result, add_factors=lambda: _add_factors(result))
 
 
 def optimize(args: Args) -> None:
@@ -63,4 +63,10 @@ def optimize(args: Args) -> None:
         **inputs.draws(),
         **inputs.shared(),
     )
-    outputs.deliver(result, inputs.notes, shown=result, fit=result.fit)
+    outputs.deliver(result, inputs.notes, shown=result, fit=result.fit, add_factors=lambda: _add_factors(result))
+
+
+def _add_factors(result: Any) -> Any:
+    """A table without columns could not be read back by --add-factors, so it is written as zeros."""
+    added = result.add_factors
+    return added.reindex(result.paths.index, columns=result.paths.columns, fill_value=0.0) if added.empty else added

@@ -7,7 +7,7 @@ from typing import Any
 import jaxecon as je
 from jaxecon.cli import values
 from jaxecon.cli.inputs import Inputs
-from jaxecon.cli.options import COUNT, NAMES, NUMBER, SWITCH, TEXTS, Args, add_shocks, given, verb
+from jaxecon.cli.options import COUNT, NAMES, SWITCH, TEXTS, Args, add_shocks, given, listed, verb
 from jaxecon.cli.outputs import Outputs
 from jaxecon.errors import DataError, warn
 
@@ -31,11 +31,11 @@ def add_commands(commands: Any) -> None:
     add("--kind", choices=("dynamic", "static"), help="where lags come from (default dynamic)")
     add("--variables", **NAMES, help="give only these")
     add("--expressions", **TEXTS, metavar="[LABEL=]EXPRESSION", help="such as 'growth=TSDELTAP(y)' or 'y < 60'")
-    add("--quantiles", **NAMES | {"metavar": "P"}, help="probabilities, such as 0.05 0.95")
+    add("--quantiles", **listed("P"), help="probabilities, such as 0.05 0.95")
     add("--antithetic", **SWITCH, help="draw in pairs of opposite sign")
     add("--control-variates", **SWITCH, help="take from the mean the noise that the linearised model explains")
     add("--anticipated", **SWITCH, help="in a model with leads, all shocks are known from the start")
-    add("--memory", **NUMBER | {"metavar": "MB"}, help="quantiles are exact while the paths fit this (default 256)")
+    add("--memory", type=float, metavar="MB", help="quantiles are exact while the paths fit this (default 256)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
 

@@ -20,6 +20,10 @@ from jaxecon.cli.main import parser
 ROOT = Path(__file__).resolve().parents[2]
 RANGE = "--start 1940 --end 1941"
 FIT, OLS = f"fit.json k.csv {RANGE}", f"k.mdl k.csv {RANGE}"
+STOCHASTIC = (
+    f"stochastic {FIT} --replications 50 --seed 3 --shocks r.csv 'g=uniform(-1, 1)@1941' --block 2"
+    " --expressions 'growth=TSDELTAP(y)' 'y <= 80' --quantiles 0.05,0.5"
+)
 
 
 @pytest.fixture
@@ -117,21 +121,18 @@ def test_stochastic_with_a_file_of_residuals_noise_expressions_and_quantiles(run
     shocks = [je.Bootstrap(klein.fit.residuals, 2), je.Noise("g", uniform=(-1, 1), start=1941)]
     texts = {"growth": "TSDELTAP(y)", "y <= 80": "y <= 80"}
     expected = je.stochastic_simulate(klein.fit, klein.data, 1940, 1941, 50, shocks, 3, expressions=texts)
-    found = table(
-        f"stochastic {FIT} --replications 50 --seed 3 --shocks r.csv 'g=uniform(-1, 1)@1941' --block 2"
-        " --expressions 'growth=TSDELTAP(y)' 'y <= 80' --quantiles 0.05,0.5"
-    )
+    found = table(STOCHASTIC)
     assert found["variable"].tolist()[6:8] == list(texts)
     assert_allclose(found["mean"], expected.mean.to_numpy().ravel())
     assert_allclose(found["q0.05"], expected.quantile(0.05).to_numpy().ravel())
 
 
-def test_a_cluster_gives_the_result_of_one_process(table):
+def test_a_cluster_gives_the_result_of_one_process(table, klein):
     distributed = pytest.importorskip("dask.distributed")
-    line = f"stochastic {FIT} --replications 50"
+    je.write_data(klein.fit.residuals, "r.csv")
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
-        assert_frame_equal(table(f"{line} --scheduler {cluster.scheduler_address}"), table(line))
+        assert_frame_equal(table(f"{STOCHASTIC} --scheduler {cluster.scheduler_address}"), table(STOCHASTIC))
 
 
 def test_a_scheduler_that_does_not_answer(run):
@@ -199,9 +200,10 @@ def test_flags_become_the_arguments_of_the_verb(run, monkeypatch, line, verb, op
 def test_target_gives_the_published_instruments_and_the_data_that_reach_them(run, table):
     Path("t.csv").write_text("year,cn,y\n1940,66,77\n1941,78,98\n")
     run("estimate k.mdl k.csv --save ols.json")
-    run("target ols.json k.csv --targets t.csv --instruments w2 g --output instruments=i.csv data=d.csv")
+    outputs = "instruments=i.csv data=d.csv add_factors=a.csv"
+    run(f"target ols.json k.csv --targets t.csv --instruments w2 g --output {outputs}")
     assert_allclose(je.read_data("i.csv"), [[7.4043079, 16.1026871], [9.3279259, 22.6516347]], rtol=1e-7)
-    assert_allclose(table(f"simulate ols.json d.csv {RANGE}")[["cn", "y"]], [[66, 77], [78, 98]])
+    assert_allclose(table(f"simulate ols.json d.csv {RANGE} --add-factors a.csv")[["cn", "y"]], [[66, 77], [78, 98]])
 
 
 def test_optimize_stops_at_a_bound_and_a_constraint(run, klein):
@@ -220,13 +222,14 @@ def test_examples_are_listed_and_copied_but_never_over_other_files(run):
     assert (Path("klein1.csv").read_text(), Path("klein1.mdl").exists()) == ("mine", False)
 
 
-def test_report(run):
-    done = run(
-        f"report {OLS} --method 3sls --variables y --instruments g --replications 50 --title Mine --output r.html"
-    )
-    page = Path("r.html").read_text(encoding="utf-8")
-    assert done.out.endswith("Wrote r.html\n")
-    assert "Mine" in page and "16.44" in page
+def test_report_gets_the_fit_and_its_flags(run, monkeypatch, klein):
+    signature, calls = inspect.signature(je.report), []
+    monkeypatch.setattr(je, "report", lambda *args, **named: calls.append(signature.bind(*args, **named)))
+    done = run(f"report {OLS} --method 3sls --variables y --replications 50 --title Mine --output r.html")
+    fit, _, path, *rest = calls[0].arguments.values()
+    assert_frame_equal(fit.to_frame(), klein.fit.to_frame())
+    assert (path, sorted(map(str, rest))) == ("r.html", ["1940", "1941", "50", "Mine", "['y']"])
+    assert done.out == "Estimated 3 equations by 3sls.\nWrote r.html\n"
 
 
 def test_the_commands_of_the_demo_and_the_manual_parse_and_every_flag_is_in_the_manual():
