@@ -117,10 +117,11 @@ def newton(
             accept, direction, answer = jnp.ones_like(usable), plain, x
         else:
             # Deuflhard's test, which no scaling of the equations affects. Across a kink it can fail however short
-            # the step, so a short step is taken anyway.
+            # the step, so a short step is taken anyway, unless it makes things far worse.
             scale = jnp.maximum(jnp.abs(s.base), jnp.abs(s.base + s.direction))
-            closer = _norm(matvec(s.gain, plain), scale) < _norm(s.direction, scale) * (1 - s.damping / 4)
-            accept = (s.steps == 0) | ((undefined <= s.undefined) & (closer | (s.blind > 0) | (s.damping < 0.01)))
+            allowed = jnp.where(s.damping < 0.01, 100.0, 1 - s.damping / 4)
+            closer = _norm(matvec(s.gain, plain), scale) <= _norm(s.direction, scale) * allowed
+            accept = (s.steps == 0) | ((undefined <= s.undefined) & (closer | (s.blind > 0)))
             direction, answer = jnp.where(usable, step, plain), x + step
         blind = jnp.where(accept, jnp.where(usable, 0, s.blind + 1), s.blind)
         at_rest = (jnp.abs(plain) <= period.tol * jnp.abs(x) + rounding).all(axis=0)

@@ -1,0 +1,163 @@
+"""Times jaxecon beside its peers on the reference models, checks that results agree, and prints Markdown tables.
+
+    python scripts/benchmark.py [--only WORD ...] [--device gpu] [--cases FOLDER]
+
+Each piece of work runs in a process of its own. The peers are installed from PyPI under build/, with Python 3.12.
+"""
+
+import argparse
+import functools
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from modelflow_text import modelflow_text
+
+import jaxecon as je
+
+HERE = Path(__file__).resolve().parent
+PACKAGES = {"bimets": ["bimets"], "modelflow": ["modelflowib", "numba"]}
+
+
+class Contest(NamedTuple):
+    """`allowed` bounds the largest gap over the largest value of its column, or is None if results differ in kind."""
+
+    title: str
+    work: str
+    side: str
+    against: str
+    target: float
+    allowed: float | None
+
+
+CONTESTS = [
+    Contest("FRB/US, 1,000 replications", "replications", "bimets", "replications", 30, 1e-6),
+    Contest("FRB/US, one more scenario", "scenario", "bimets", "scenario", 100, 1e-6),
+    Contest("FRB/US, one more scenario", "scenario", "modelflow", "scenario", 3, 1e-6),
+    Contest(
+        "FRB/US, 96 by 120 multipliers", "multipliers", "bimets", "multipliers", 30, 1e-2
+    ),  # the peer's are differences
+    Contest("FRB/US with leads, 9 quarters", "leads", "bimets", "leads", 10, 1e-6),
+    Contest("Klein I, 100,000 replications", "klein", "bimets", "klein", 40, 5e-2),  # the draws differ
+    Contest("MARTIN, estimation by OLS", "estimation", "bimets", "estimation", 1, 1e-6),
+    Contest("MARTIN, standard errors of multipliers", "errors", "jaxecon", "central", 10, 1e-2),
+    Contest("MARTIN, standard errors of multipliers", "errors", "jaxecon", "forward", 10, 1e-1),
+    Contest("FRB/US, replications on two cores", "two cores", "jaxecon", "one core", 1.7, 1e-9),
+    Contest("FRB/US, gradient in 11,360 add-factors", "gradient", "jaxecon", "loss", 0.1, None),
+]
+ALONE = {
+    "roots": "MARTIN, roots with standard errors",
+    "forecast": "MARTIN, 12-quarter forecast with intervals",
+    **{f"{count} quarters": f"FRB/US with leads, {count} quarters" for count in (60, 120, 240)},
+    "million": "FRB/US, 1,000,000 replications",
+}
+
+
+class Bench:
+    def __init__(self, options: argparse.Namespace, folder: Path) -> None:
+        self.options, self.folder = options, folder
+        self.environment = os.environ | {"BENCHMARK_DEVICE": options.device or "", "XDG_CACHE_HOME": str(folder)}
+        self.measure = functools.cache(self._measure)
+        (folder / "frbus.frm").write_text(modelflow_text(je.read_model(options.cases / "frbus" / "model.mdl")))
+
+    def python(self, side: str) -> str:
+        if side == "jaxecon" or getattr(self.options, side):
+            return getattr(self.options, side, sys.executable)
+        home = HERE.parent / "build" / side
+        if not (home / "ready").exists():
+            subprocess.run([self.options.python312, "-m", "venv", home], check=True)
+            subprocess.run([home / "bin" / "python", "-m", "pip", "install", "--quiet", *PACKAGES[side]], check=True)
+            (home / "ready").touch()
+        return str(home / "bin" / "python")
+
+    def seconds(self, *command: Any) -> float:
+        began = time.perf_counter()
+        subprocess.run(command, check=True, cwd=self.folder, env=self.environment, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - began
+
+    def command(self, side: str, work: str, seconds: float) -> list[Any]:
+        return [self.python(side), HERE / f"side_{side}.py", work, self.options.cases, "found.npz", str(seconds)]
+
+    def _measure(self, side: str, work: str) -> dict[str, Any]:
+        self.seconds(*self.command(side, work, 0 if work == "million" else 3))
+        return dict(np.load(self.folder / "found.npz"))
+
+    def contest(self, contest: Contest) -> tuple[str, bool]:
+        ours, theirs = self.measure("jaxecon", contest.work), self.measure(contest.side, contest.against)
+        gap = "", True
+        if contest.allowed is not None:
+            size = abs(ours["result"]).max(axis=-2 if ours["result"].ndim > 1 else 0, keepdims=True)
+            largest = (abs(ours["result"] - theirs["result"]) / (1 + size)).max()
+            gap = f"{largest:.0e}" + " DISAGREES" * (not largest <= contest.allowed), largest <= contest.allowed
+        ratio, rival = theirs["best"] / ours["best"], contest.against if contest.side == "jaxecon" else contest.side
+        cells = [contest.title, f"{ours['first']:.2g}", f"{ours['best']:.3g}", rival, f"{theirs['best']:.3g}"]
+        return row(
+            *cells, f"{ratio:.3g}", f"{contest.target:g}" + " (missed)" * bool(ratio < contest.target), gap[0]
+        ), gap[1]
+
+    def processes(self) -> None:
+        folder = self.options.cases / "frbus"
+        command = [sys.executable, "-m", "jaxecon", "simulate", folder / "model.mdl", folder / "data.csv"]
+        command += ["--start", "2040Q1", "--end", "2045Q4", "--add-factors", folder / "rate_shock_add_factors.csv"]
+        command += ["--output", "paths.csv", *["--device", self.options.device] * bool(self.options.device)]
+        self.seconds(*command)
+        commands = self.command("bimets", "scenario", 0), [*command, "--no-cache"], command
+        peer, cold, warm = np.min([[self.seconds(*each) for each in commands] for _ in range(5)], axis=0)
+        header("Process start to the FRB/US rate shock", "jaxecon (s)", "bimets (s)", "Times as long", "At most")
+        for title, seconds, most in (("Nothing cached", cold, 3), ("Second time", warm, 2)):
+            missed = " (missed)" * bool(seconds > most * peer)
+            print(row(title, f"{seconds:.3g}", f"{peer:.3g}", f"{seconds / peer:.2g}", f"{most}{missed}"), flush=True)
+
+
+def row(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def header(*cells: str) -> None:
+    print(f"\n{row(*cells)}\n{row(*['---'] * len(cells))}", flush=True)
+
+
+def main() -> int:
+    import jax
+
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    works = list(dict.fromkeys([*(contest.work for contest in CONTESTS), "process", *ALONE]))
+    parser.add_argument("--only", nargs="+", choices=works, default=works, metavar="WORK", help=", ".join(works))
+    parser.add_argument("--cases", type=lambda text: Path(text).resolve(), default=HERE.parents[1] / "shared" / "cases")
+    parser.add_argument("--device", help="cpu or gpu; by default JAX's own choice")
+    parser.add_argument("--python312", default="python3.12", help="the interpreter that makes the peers' environments")
+    for side in PACKAGES:
+        parser.add_argument(f"--{side}", metavar="PYTHON", help="an interpreter that already has this peer")
+    options = parser.parse_args()
+    if not (options.cases / "frbus").is_dir():
+        parser.error(f"the reference models are not in {options.cases}; name their folder with --cases")
+    print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores, {platform.machine()}")
+    agreed = True
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(options, Path(folder))
+        header(
+            "Work", "First call (s)", "Then (s)", "Against", "Its time (s)", "Times as fast", "Target", "Largest gap"
+        )
+        for contest in (contest for contest in CONTESTS if contest.work in options.only):
+            line, agrees = bench.contest(contest)
+            print(line, flush=True)
+            agreed &= agrees
+        if "process" in options.only:
+            bench.processes()
+        header("Work", "First call (s)", "Then (s)", "Peak memory (MB)")
+        for work, title in {"errors": "MARTIN, multipliers with standard errors", **ALONE}.items():
+            if work in options.only:
+                found = bench.measure("jaxecon", work)
+                then = f"({found['result']:.0f} failed)" if work == "million" else f"{found['best']:.3g}"
+                print(row(title, f"{found['first']:.3g}", then, f"{found['megabytes']:.0f}"), flush=True)
+    return 0 if agreed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,135 @@
+"""The benchmark's work, done by jaxecon through its public calls. Variables are in alphabetical order."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from timing import INSTRUMENTS, TARGETS, Work, frbus_shocks, serve
+
+import jaxecon as je
+
+DEVICE = os.environ.get("BENCHMARK_DEVICE") or None
+MARTIN = {"start": "2016Q1", "end": "2018Q4", "device": DEVICE}
+
+
+def load(cases: Path, name: str) -> tuple[Any, pd.DataFrame]:
+    return je.read_model(cases / name / "model.mdl"), je.read_data(cases / name.removesuffix("_leads") / "data.csv")
+
+
+def frbus(cases: Path, added: str, name: str = "frbus", end: str = "2045Q4") -> dict[str, Any]:
+    model, data = load(cases, name)
+    frame = je.read_data(cases / name / f"{added}_add_factors.csv")
+    return {"fit": model, "data": data, "start": "2040Q1", "end": end, "add_factors": frame, "device": DEVICE}
+
+
+def alphabetical(*frames: pd.DataFrame) -> Any:
+    return np.squeeze([frame.to_numpy()[:, np.argsort(frame.columns.to_numpy(str))] for frame in frames])
+
+
+def rate_shock(cases: Path, name: str, end: str) -> Work:
+    arguments = frbus(cases, "rate_shock", name, end)
+    order = np.argsort(arguments["fit"].endogenous)
+    return lambda: je.simulate(**arguments).paths.to_numpy()[:, order]
+
+
+def moments(**arguments: Any) -> Any:
+    found = je.stochastic_simulate(**arguments)
+    if found.failed:
+        raise SystemExit(f"{found.failed} replications failed")
+    return alphabetical(found.mean, found.std)
+
+
+def replications(cases: Path, cores: int | None = None) -> Work:
+    if cores:
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    return functools.partial(moments, **frbus(cases, "tracking"), shocks=je.GivenShocks(*frbus_shocks(cases)))
+
+
+def million(cases: Path) -> Work:
+    shocks = je.Bootstrap(pd.read_csv(cases / "frbus" / "historical_shocks.csv", index_col=0))
+    arguments = frbus(cases, "tracking")
+    return lambda: je.stochastic_simulate(**arguments, replications=10**6, shocks=shocks).failed
+
+
+def multipliers(cases: Path) -> Work:
+    arguments = frbus(cases, "tracking")
+    return lambda: je.multipliers(**arguments, instruments=INSTRUMENTS, targets=TARGETS).matrix.to_numpy()
+
+
+def klein(cases: Path) -> Work:
+    """The peer draws independent standard normals, so these are too."""
+    model, data = load(cases, "klein1")
+    sigma = pd.DataFrame(np.eye(3), model.behavioral, model.behavioral)
+    fit = je.Fit.from_estimates(model, je.estimate(model, data).params, sigma=sigma)
+    return functools.partial(moments, fit=fit, data=data, start=1921, end=1941, replications=100_000, device=DEVICE)
+
+
+def estimation(cases: Path) -> Work:
+    model, data = load(cases, "martin")
+    own = sorted((name, key) for name in model.behavioral for key in model.equations[name].weights)
+    return lambda: je.estimate(model, data).params[own].to_numpy()
+
+
+def martin(cases: Path, what: str, derivative: str = "autodiff") -> Work:
+    model, data = load(cases, "martin")
+    fit, chosen = je.estimate(model, data), {"instruments": ["NCR", "GC", "WPCOM"], "targets": ["Y", "LUR", "PTM"]}
+    return {
+        "errors": lambda: je.multipliers(fit, data, **MARTIN, **chosen, derivative=derivative).std_errors,
+        "roots": lambda: je.roots(fit, data, "2018Q4", device=DEVICE).table[["modulus", "modulus_se"]],
+        "forecast": lambda: je.forecast(fit, data, **MARTIN).interval(),
+    }[what]
+
+
+def control(cases: Path, gradient: bool) -> Work:
+    """A loss over 40 quarters, or its gradient in all 11,360 add-factors."""
+    import jax
+
+    model, data = load(cases, "frbus")
+    span, columns = ("2040Q1", "2049Q4"), [model.endogenous.index(name) for name in TARGETS[1:]]
+    added = je.tracking_add_factors(model, data, *span)
+    added.loc[added.index[:4], "eco"] -= 0.004
+    function = je.as_function(model, data, *span, add_factors=added, device=DEVICE)
+
+    def loss(add_factors: Any) -> Any:
+        return (function(add_factors=add_factors)[:, columns] ** 2).sum()
+
+    compiled, start = jax.jit(jax.grad(loss) if gradient else loss), function.inputs["add_factors"]
+
+    def work() -> Any:
+        with jax.enable_x64(True):
+            return np.asarray(compiled(start))
+
+    return work
+
+
+def horizon(cases: Path, quarters: int) -> Work:
+    """The rate shock with leads, on the add-factors that track the baseline."""
+    model, data = load(cases, "frbus_leads")
+    start = pd.Period("2040Q1")
+    added = je.tracking_add_factors(model, data, start, start + quarters - 1)
+    added.loc[start, "rffintay"] += 1
+    return lambda: je.simulate(model, data, start, start + quarters - 1, add_factors=added, device=DEVICE).paths
+
+
+if __name__ == "__main__":
+    serve(
+        {
+            "scenario": functools.partial(rate_shock, name="frbus", end="2045Q4"),
+            "leads": functools.partial(rate_shock, name="frbus_leads", end="2042Q1"),
+            "replications": replications,
+            "one core": functools.partial(replications, cores=1),
+            "two cores": functools.partial(replications, cores=2),
+            "million": million,
+            "multipliers": multipliers,
+            "klein": klein,
+            "estimation": estimation,
+            **{what: functools.partial(martin, what=what) for what in ("errors", "roots", "forecast")},
+            **{way: functools.partial(martin, what="errors", derivative=way) for way in ("forward", "central")},
+            "loss": functools.partial(control, gradient=False),
+            "gradient": functools.partial(control, gradient=True),
+            **{f"{count} quarters": functools.partial(horizon, quarters=count) for count in (60, 120, 240)},
+        }
+    )

@@ -1,0 +1,31 @@
+"""The rate shock, solved by ModelFlow with numba in an environment of its own."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+from modelclass import model
+from timing import Work, serve
+
+
+def scenario(cases: Path) -> Work:
+    """The benchmark has written the model in ModelFlow's language to the current folder."""
+    flow, data = model(Path("frbus.frm").read_text()), pd.read_csv(cases / "frbus" / "data.csv", index_col=0)
+    added = pd.read_csv(cases / "frbus" / "rate_shock_add_factors.csv", index_col=0).add_suffix("_ADD")
+    bank = data.join(added).loc["2035Q1":"2045Q4"].rename(columns=str.upper)
+    bank = bank.reindex(columns=sorted(flow.allvar)).fillna(0.0).set_axis(pd.PeriodIndex(bank.index, freq="Q"))
+    names = [name.upper() for name in sorted(name.lower() for name in flow.endogene)]
+    solve = getattr(flow, os.environ.get("MODELFLOW_SOLVER", "sim"))
+    options = {
+        "relconv": 1e-9,
+        "absconv": 1e-3,
+        "max_iterations": 500,
+        "first_test": 1,
+        "ljit": True,
+        "stringjit": True,
+    }
+    return lambda: solve(bank, "2040Q1", "2045Q4", **options).loc["2040Q1":, names].to_numpy()
+
+
+if __name__ == "__main__":
+    serve({"scenario": scenario})
