@@ -28,7 +28,6 @@ def test_the_optimal_funds_rate_beats_the_rule(frbus):
     text = "(picxfe - pibase)^2 + (lur - lurbase)^2 + TSDELTA(rff)^2"
     extended = data.copy().assign(pibase=data.picxfe, lurbase=data.lur)
     found = je.optimize(model, extended, *span, minimize=text, instruments="rff", add_factors=added)
-    print(found.objective, loss(added), found.steps)
     assert found.converged
     assert found.objective == pytest.approx(loss(found.add_factors), rel=1e-7)
     assert found.objective < loss(added)

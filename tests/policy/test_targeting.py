@@ -167,3 +167,18 @@ def test_an_announced_instrument_meets_an_earlier_target(identities):
 def test_bad_arguments(klein, options, message):
     with pytest.raises(je.JaxeconError, match=message):
         je.target(*klein, **{"targets": TARGETS, "instruments": ["w2", "g"], **options})
+
+
+def test_the_example_of_terminal_sensitivity(identities):
+    model, data = identities("y = 0.5*TSLEAD(y) + u"), frame(u=[0, 0, 1, 0], y=[0, 0, 0, 8])
+    assert_allclose(je.simulate(model, data, 2000, 2002).paths.y, [1.25, 2.5, 5])
+    assert_allclose(je.terminal_sensitivity(model, data, 2000, 2002).y, [0.01, 0.02, 0.04])
+
+
+def test_dependent_instruments_that_are_too_few(identities):
+    model, data = identities("y = u + v", "z = 2*y", "w = 3*y"), frame(u=[0], v=[0])
+    with pytest.warns(JaxeconWarning, match="too few"):
+        found = je.target(model, data, frame(y=[14], z=[0], w=[0]), ["u", "v"], weights={"v": 3})
+    assert_allclose(found.instruments, [[0.75, 0.25]])
+    with pytest.warns(JaxeconWarning, match="no standard errors, because some targets"):
+        assert found.std_errors.isna().to_numpy().all()
