@@ -38,5 +38,5 @@ def intercepts(system: System, arrays: Arrays, xp: Any = np) -> Any:
     carried = xp.asarray(arrays.coefficients)[slots] * add_factors[lags - back + np.arange(periods)[:, None], columns]
     if xp is not np:
         return total.at[:, columns].add(-carried)
-    np.subtract.at(total, (slice(None), columns), carried)
+    np.subtract.at(total.T, columns, carried.T)
     return total

@@ -179,7 +179,7 @@ class Pattern:
             own = window[self.lags * n + led]
             closed = jnp.linalg.solve(jnp.eye(count) - own[:, :count], own[:, count:])
             substitution = jnp.concatenate([closed, jnp.eye(size + lanes)])
-            return window[kept + n] @ substitution, spread[:size] @ substitution
+            return window[kept + n] @ substitution, jnp.matmul(spread[:size], substitution)
 
         def substitute(z: Array, step: Array) -> tuple[Array, Array]:
             earlier = step[:, :size] @ z + step[:, size:]

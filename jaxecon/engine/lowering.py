@@ -64,7 +64,7 @@ class Lowering:
         raise NotImplementedError
 
     def edges(self, targets: np.ndarray, sources: np.ndarray, slots: np.ndarray) -> Callable[..., Array]:
-        """A function of (work, values, base=0): in order, `work[base + target] += values[slot] * work[base + source]`."""
+        """A function of (work, values, base=0). In order, `work[base+target] += values[slot] * work[base+source]`."""
         raise NotImplementedError
 
     def products(self, index: np.ndarray, span: int, a: Array, b: Array, size: int) -> Array:
@@ -194,7 +194,7 @@ class Wide(Lowering):
         table = np.stack([targets, sources, slots], axis=1).astype(np.int32)[layout % len(steps)]
 
         def run(work: Array, values: Array, base: Any = 0) -> Array:
-            def step(work: Array, tables: tuple[Array, Array]) -> tuple[Array, None]:
+            def step(work: Array, tables: tuple[Any, Any]) -> tuple[Array, None]:
                 target, source, slot = tables[0].T
                 target = jnp.where(tables[1], base + target, len(work))
                 return work.at[target].add(chain(values[slot], work[base + source]), mode="drop"), None

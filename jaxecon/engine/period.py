@@ -67,7 +67,7 @@ def broyden(period: Period, registers: Array, guess: Root, wanted: Array) -> tup
         )
 
     history = jnp.zeros((BROYDEN_STEPS + 1, *guess.x.shape))
-    start = (jnp.int32(0), registers, guess.x, history, history, wanted, jnp.zeros_like(wanted))
+    start: tuple[Array, ...] = (jnp.int32(0), registers, guess.x, history, history, wanted, jnp.zeros_like(wanted))
     state = lax.while_loop(lambda state: (state[0] < BROYDEN_STEPS) & state[5].any(), advance, start)
     return state[1], state[2], state[6]
 

@@ -124,7 +124,7 @@ class Program:
             return Outcome(guide.paths, jnp.zeros(periods, jnp.int32), None)
         names = ("coefficients", "endogenous", "exogenous", "intercepts")
         args = [*(inputs[name] for name in names), held, tol]
-        results = [(periods, n), ((periods,), np.int32)]
+        results: list[Any] = [(periods, n), ((periods,), np.int32)]
         if not self.stacked:
             scan = functools.partial(solve_periods, self.system, self._sweep, self.solver, self.dynamic, self.lags)
             results += [(periods, size), (periods, size, size), (periods, size)]

@@ -40,7 +40,7 @@ class Cells(NamedTuple):
             chosen = np.array([at for at, (name, _) in enumerate(self.places) if name == field])
             index = tuple(np.array([self.places[at][1] for at in chosen]).T)
             if isinstance(change, np.ndarray):
-                array = np.array(getattr(arrays, field))
+                array: Any = np.array(getattr(arrays, field))
                 array[index] += change[chosen]
             else:
                 array = jnp.asarray(getattr(arrays, field)).at[index].add(change[chosen], unique_indices=True)

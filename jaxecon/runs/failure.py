@@ -101,7 +101,7 @@ def _singular(
     model: Model, blocks: list[Block], read: Callable[[Leaf], Any], held: np.ndarray, t: int, threshold: float
 ) -> str:
     """The lines that name the equations closest to depending on each other."""
-    system, best, names = model._system, threshold, []
+    system, best, names = model._system, threshold, list[str]()
     for block in blocks:
         free = [name for name in block.equations if not held[system.column[name]]]
         if not 0 < len(free) <= _DENSE:

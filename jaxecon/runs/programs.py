@@ -23,7 +23,7 @@ def find_devices(device: Any) -> list[Any]:
     if isinstance(device, jax.Device):
         return [device]
     if device is None:
-        chosen = jax.config.jax_default_device
+        chosen = jax.config.values["jax_default_device"]
         return jax.local_devices() if chosen is None else find_devices(chosen)
     platform, _, number = str(device).partition(":")
     try:
