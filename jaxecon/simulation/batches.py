@@ -1,15 +1,19 @@
 """A Monte Carlo job, and the running of a range of its replications in batches on one device."""
 
+import contextlib
 import threading
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from jaxecon.engine.arrays import Arrays
+from jaxecon.engine.status import DIVERGED, NOT_FINITE, SINGULAR
 from jaxecon.model.model import Model
 from jaxecon.runs.programs import computing_on, find_devices, program_for
+from jaxecon.runs.run import Run
 from jaxecon.simulation.draws import Source, disturbed, draw, with_means
 from jaxecon.simulation.expressions import Expressions
 from jaxecon.simulation.tally import LISTED_FAILURES, Bins, Tally
@@ -18,10 +22,24 @@ if TYPE_CHECKING:
     from jaxecon.engine.program import Program
 
 UNDEFINED, NOT_ESTIMATED = 10, 11  # causes of failure beside the engine's
+CAUSES = {
+    NOT_FINITE: "domain error",
+    SINGULAR: "singular block",
+    DIVERGED: "no convergence",
+    UNDEFINED: "an expression has no value",
+    NOT_ESTIMATED: "no estimate on the resampled data",
+}
+
+# A source's numbers, or a slow function that makes them for some replications and gives up once the event is set.
+Numbers: TypeAlias = np.ndarray | Callable[[np.ndarray, threading.Event | None], np.ndarray]
+
+# Tracing and estimating both add nodes to a model's graphs, which is not safe between threads.
+GRAPH_LOCK = threading.RLock()
+_TRACED: weakref.WeakSet[Callable[..., Any]] = weakref.WeakSet()
 
 
-class Measure(Protocol):
-    """What is taken from one replication: (periods, columns) values, and the status of each period. It is hashable."""
+class Measure(Hashable, Protocol):
+    """What is taken from one replication: (periods, columns) values, and the status of each period."""
 
     def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> tuple[Any, Any]: ...
 
@@ -41,7 +59,7 @@ class Paths(NamedTuple):
         if self.expressions is None:
             return chosen, status
         derived = self.expressions(arrays, paths, extra, jnp)
-        status = jnp.where((status == 0) & ~jnp.isfinite(derived).all(axis=1), UNDEFINED, status)
+        status = jnp.where(~status.any() & ~jnp.isfinite(derived).all(axis=1), UNDEFINED, status)
         return jnp.concatenate([chosen, derived], axis=1), status
 
 
@@ -89,8 +107,7 @@ def _drawn(program: "Program", design: Design, periods: int, seed: Any, numbers:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """It can be pickled, and sent to another machine. `numbers` has an array for each source, or a function from
-    the numbers of replications to one."""
+    """It can be pickled, and sent to another machine. `numbers` has an entry for each source."""
 
     model: Model
     solver: str
@@ -101,10 +118,21 @@ class Job:
     guide: Any
     extra: Any
     seed: np.ndarray
-    numbers: list[np.ndarray | Callable[[np.ndarray], np.ndarray]]
+    numbers: list[Numbers]
     batch: int
     keep: bool = False
     bins: Bins | None = None
+
+    @classmethod
+    def of(
+        cls, run: Run, design: Design, guide: Any, extra: Any, seed: np.ndarray, numbers: list[Numbers], batch: int
+    ) -> "Job":
+        dynamic = run.kind == "dynamic"
+        return cls(run.model, run.solver, dynamic, run.device, design, run.arrays, guide, extra, seed, numbers, batch)
+
+    def dates(self, cause: int) -> bool:
+        """Whether such a failure belongs to a period. With leads, all periods are solved or fail together."""
+        return cause == UNDEFINED or (cause != NOT_ESTIMATED and not (self.dynamic and self.model.forward_looking))
 
     def keeping(self) -> "Job":
         return replace(self, keep=True, bins=None)
@@ -117,11 +145,11 @@ class Job:
             function = program.compiled(_drawn, self.design, len(self.arrays.held))
             return list(map(np.asarray, function(self.seed, self._inputs(which, len(which)), which.astype(np.uint32))))
 
-    def _inputs(self, which: np.ndarray, size: int) -> list[np.ndarray]:
+    def _inputs(self, which: np.ndarray, size: int, stop: threading.Event | None = None) -> list[np.ndarray]:
         """The numbers of each source for these replications, the last repeated to make up `size`."""
         rows = np.minimum(np.arange(size), len(which) - 1)
         return [
-            values(which)[rows] if callable(values) else values[which[rows]] if source.by_replication else values
+            values(which, stop)[rows] if callable(values) else values[which[rows]] if source.by_replication else values
             for source, values in zip(self.design.sources, self.numbers, strict=True)
         ]
 
@@ -134,10 +162,12 @@ class Job:
             if stop is not None and stop.is_set():
                 break
             which = np.arange(start, min(start + self.batch, first + count))
-            numbers, padded = self._inputs(which, self.batch), np.arange(start, start + self.batch).astype(np.uint32)
-            with computing_on(device):
+            numbers = self._inputs(which, self.batch, stop)
+            padded = np.arange(start, start + self.batch).astype(np.uint32)
+            with computing_on(device), contextlib.nullcontext() if function in _TRACED else GRAPH_LOCK:
                 found = function(self.arrays, self.guide, self.extra, self.seed, numbers, padded)
-                values, status, linear = (None if a is None else np.asarray(a)[..., : len(which)] for a in found)
+            _TRACED.add(function)
+            values, status, linear = (None if a is None else np.asarray(a)[..., : len(which)] for a in found)
             assert values is not None and status is not None
             for source, given in zip(self.design.sources, numbers, strict=True):
                 if source.kind == "estimates":
@@ -146,7 +176,8 @@ class Job:
         return tally
 
     def _add(self, tally: Tally, which: np.ndarray, values: np.ndarray, status: np.ndarray, linear: Any) -> None:
-        units = None if linear is None else values - linear.reshape(values.shape)
+        # Where the linearisation has no finite slope, as for SQRT at zero, there is no control.
+        units = None if linear is None else values - np.where(np.isfinite(linear), linear, 0.0).reshape(values.shape)
         if (failed := status.any(axis=0)).any():
             periods = (status != 0).argmax(axis=0)
             tally.failed += int(failed.sum())

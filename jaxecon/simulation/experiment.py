@@ -1,5 +1,6 @@
 """Monte Carlo experiments on estimators: a fit is taken as the truth, and estimated again on samples drawn from it."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -9,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.display import Result, Summary
-from jaxecon.errors import DataError, EstimationError, JaxeconError, warn
+from jaxecon.errors import DataError, EstimationError, JaxeconError, listing, warn
 from jaxecon.estimation.estimate import estimate
 from jaxecon.estimation.fit import Fit, as_fit, check_calendar
-from jaxecon.runs.arguments import TOL, number_between, whole_number
+from jaxecon.runs.arguments import TOL, names_of, number_between, whole_number
 from jaxecon.runs.history import data_table
+from jaxecon.simulation.progress import progress_bar
 from jaxecon.simulation.resampling import Refit, Samples
 from jaxecon.simulation.shocks import Shocks
 
@@ -48,6 +50,7 @@ def estimator_experiment(
     *,
     statistic: Statistic | None = None,
     level: float = 0.95,
+    progress: bool | None = None,
     solver: str = "auto",
     tol: float = TOL,
     device: Any = None,
@@ -62,55 +65,83 @@ def estimator_experiment(
     check_calendar(fit, calendar := table.calendar)
     count, seed = whole_number("replications", replications, 2), whole_number("seed", seed, 0)
     critical = NormalDist().inv_cdf((1 + number_between("level", level, 0, 1)) / 2)
-    if not isinstance(methods, Mapping):
-        methods = {name: {"method": name} for name in ([methods] if isinstance(methods, str) else methods)}
-    if not methods:
-        raise DataError("methods= names no estimator.")
     own = {name: e for name, (_, e) in fit._estimates.items() if len(e.residuals)}
     sample = {
         name: (calendar.period(e.first), calendar.period(e.first + len(e.residuals) - 1)) for name, e in own.items()
     }
     refits = {
         label: Refit(estimate(fit.model, data, **{"sample": sample, **arguments}), table)
-        for label, arguments in methods.items()
+        for label, arguments in _arguments(methods).items()
     }
     span = min(refit.first for refit in refits.values()), max(refit.stop for refit in refits.values())
     samples = Samples(fit, table, *span, shocks, seed, solver=solver, tol=tol, device=device)
     if samples.given is not None and count > samples.given:
         raise DataError(f"replications={count} is more than the {samples.given} of GivenShocks.")
 
-    truth = pd.Series(fit.params if statistic is None else statistic(fit)[0], dtype=float)
-    found = {label: np.full((2, count, len(truth)), np.nan) for label in refits}
-    for number, paths in samples(0, count):
-        for label, refit in refits.items():
-            if (again := refit(samples.first, paths)) is not None:
-                found[label][:, number] = _measured(again, statistic, truth)
+    truth = _measured(fit, statistic)[0]
+    if unknown := list(truth.index[~np.isfinite(truth)]):
+        raise DataError(f"statistic= has no true value for {listing(unknown)}.")
+    # A method may estimate only some of the equations.
+    truths = {label: truth if statistic else truth[refit.fit.params.index] for label, refit in refits.items()}
+    found = {label: np.full((2, count, len(truths[label])), np.nan) for label in refits}
+    with progress_bar(count, progress) as show:
+        for number, paths in samples(0, count):
+            for label, refit in refits.items():
+                if (again := refit(samples.first, paths)) is not None:
+                    found[label][:, number] = _values(again, statistic, truths[label].index)
+            show(number + 1)
 
-    failed = pd.Series(
-        {label: int(np.isnan(both[0]).any(axis=1).sum()) for label, both in found.items()}, name="failed"
-    )
+    failed = pd.Series({label: count - int(_whole(both).sum()) for label, both in found.items()}, name="failed")
     for label, lost in failed[failed > 0].items():
         if lost > count - 2:
             raise EstimationError(f"{label} gave an estimate on {count - lost} of {count} samples.")
         warn(f"{label} gave no estimate on {lost} of {count} samples, which are left out of its statistics.")
-    tables = {label: _table(both, truth, critical) for label, both in found.items()}
-    estimates = {label: pd.DataFrame(both[0], columns=truth.index) for label, both in found.items()}
+    tables = {label: _table(both, truths[label], critical) for label, both in found.items()}
+    estimates = {label: pd.DataFrame(both[0], columns=truths[label].index) for label, both in found.items()}
     return Experiment(pd.concat(tables, names=["method"]), pd.concat(estimates, axis=1, names=["method"]), failed)
 
 
-def _measured(fit: Fit, statistic: Statistic | None, truth: pd.Series) -> Any:
-    if statistic is None:
-        both = np.full((2, len(truth)), np.nan)
-        both[:, fit._slots] = fit._coefficients[fit._slots], np.sqrt(np.maximum(np.diag(fit._cov), 0))
-        return both
+def _arguments(methods: Any) -> dict[str, Mapping[str, Any]]:
+    """The arguments of `estimate`, by label."""
+    if isinstance(methods, Mapping):
+        found = dict(methods)
+    else:
+        names = methods if isinstance(methods, list | tuple) else [methods]
+        found = {str(name): {"method": name} for name in names}
+    if not found:
+        raise DataError("methods= names no estimator.")
+    known = list(inspect.signature(estimate).parameters)[2:]
+    for label, arguments in found.items():
+        if not isinstance(arguments, Mapping):
+            raise DataError(f'methods[{label!r}] must be arguments of estimate, such as {{"method": "2sls"}}.')
+        names_of(f"methods[{label!r}]", arguments, known, "an argument of estimate")
+    return found
+
+
+def _measured(fit: Fit, statistic: Statistic | None) -> list[pd.Series]:
+    both = (fit.params, fit.std_errors) if statistic is None else statistic(fit)
+    if not isinstance(both, tuple | list) or len(both) != 2:
+        raise DataError(f"statistic= must return a pair (estimates, standard errors), not {type(both).__name__}.")
+    return [pd.Series(part, dtype=float) for part in both]
+
+
+def _values(fit: Fit, statistic: Statistic | None, index: pd.Index) -> Any:
+    """The estimates and their standard errors on one sample."""
+    if statistic is None:  # labelling them would take longer than OLS does
+        return fit._coefficients[fit._slots], np.sqrt(np.maximum(np.diag(fit._cov), 0))
     try:
-        return [pd.Series(part, dtype=float).reindex(truth.index).to_numpy() for part in statistic(fit)]
+        return [part.reindex(index).to_numpy() for part in _measured(fit, statistic)]
     except JaxeconError:
         return np.nan
 
 
+def _whole(both: np.ndarray) -> np.ndarray:
+    """The samples on which every quantity has an estimate."""
+    return np.asarray(np.isfinite(both[0]).all(axis=1))
+
+
 def _table(both: np.ndarray, truth: pd.Series, critical: float) -> pd.DataFrame:
-    estimates, errors = both[:, ~np.isnan(both[0]).any(axis=1)]
+    estimates, errors = both[:, _whole(both)]
     gaps = estimates - truth.to_numpy()
     covered = np.where(errors > 0, abs(gaps) <= critical * errors, np.nan)
     columns = {

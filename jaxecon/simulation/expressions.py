@@ -17,6 +17,7 @@ from jaxecon.runs.arguments import add_factor_window
 from jaxecon.runs.domain import describe_fault, first_fault
 from jaxecon.runs.history import History
 from jaxecon.runs.run import Run
+from jaxecon.series.table import Table
 
 
 class Expressions:
@@ -40,11 +41,7 @@ class Expressions:
         history = History.read(model, table, first, count, (name for kind, name in self._sources if kind == "series"))
         for tree, root in zip(self.trees, self._roots, strict=True):
             for leaf in self._graph.leaves([root]):
-                if leaf.name not in model.equations and leaf.kind == "add-factor":
-                    raise ModelError(f"{tree}: {leaf.name} has no equation.{suggest(leaf.name, model.endogenous)}")
-                if leaf.name not in model._system.column and leaf.name != "pi" and table.find(leaf.name) is None:
-                    hint = suggest(leaf.name, [*model._system.column, *table.names])
-                    raise ModelError(f"{tree}: {leaf.name} is neither a variable of the model nor in the data.{hint}")
+                self._check_name(tree, leaf, table)
                 for t in range(run.periods) if leaf.kind == "series" else ():
                     solved = leaf.name in model.equations and self._solved(leaf) and 0 <= t + leaf.shift < run.periods
                     if not solved and not np.isfinite(history.series(leaf.name, run.first + t + leaf.shift, 1)[0]):
@@ -54,6 +51,20 @@ class Expressions:
             (history.values if kind == "series" else added)[:, history.column[name]] for kind, name in self._sources
         ]
         return np.array(rows).reshape(-1, count)
+
+    def _check_name(self, tree: Expr, leaf: Leaf, table: Table) -> None:
+        model, name, variables = self.model, leaf.name, self.model._system.column
+        if leaf.kind == "add-factor" and name not in model.equations:
+            raise ModelError(f"{tree}: {name} has no equation.{suggest(name, model.endogenous)}")
+        if name in variables or name == "pi":
+            return
+        if (series := table.find(name)) is None:
+            hint = suggest(name, [*variables, *table.names])
+            raise ModelError(f"{tree}: {name} is neither a variable of the model nor in the data.{hint}")
+        # The data are matched whatever the case, so Y for y would read the history and ignore the solution.
+        for variable in variables:
+            if table.find(variable) == series and (variable != "pi" or variable in model.equations):
+                raise ModelError(f"{tree}: {name} is not a variable of the model. Did you mean {variable}?")
 
     def _solved(self, leaf: Leaf) -> bool:
         return self._dynamic or not leaf.shift or leaf.name not in self.model.equations or leaf.kind != "series"

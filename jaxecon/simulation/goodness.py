@@ -1,4 +1,4 @@
-"""How well a path tracks the data, by the measures of Bianchi, Calzolari and Corsi (1978)."""
+"""How well a path tracks the data, by the measures of Bianchi, Calzolari and Corsi (1976)."""
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,14 @@ from jaxecon.series.table import Table
 def goodness_of_fit(paths: pd.DataFrame, data: pd.DataFrame) -> pd.DataFrame:
     """A row for each variable of `paths` (a simulation's paths, or a mean), over the periods that have data.
 
-    A measure that does not exist is NaN: those on percentages, for a variable that is zero or changes sign.
+    A measure that does not exist is NaN: MAPE for a variable that is zero or changes sign, and those on relative
+    changes for one that changes from zero.
     """
     simulated = Table.from_frame(paths, "paths")
-    table, span = (
-        Table.from_frame(data, "data", simulated.calendar),
-        (simulated.first, simulated.last - simulated.first + 1),
-    )
+    table = Table.from_frame(data, "data", simulated.calendar)
+    span = simulated.first, simulated.last - simulated.first + 1
     ours, theirs = simulated.window(simulated.names, *span), table.window(simulated.names, *span)
-    if not np.isfinite(ours + theirs).any():
+    if not (np.isfinite(ours) & np.isfinite(theirs)).any():
         raise DataError(f"the data have no values of {listing(simulated.names)} in the periods of the paths.")
     with np.errstate(all="ignore"):
         rows = [_measures(actual, path) for actual, path in zip(theirs.T, ours.T, strict=True)]
@@ -26,27 +25,38 @@ def goodness_of_fit(paths: pd.DataFrame, data: pd.DataFrame) -> pd.DataFrame:
 
 
 def _measures(actual: np.ndarray, path: np.ndarray) -> dict[str, float]:
-    changes = np.diff(actual) / actual[:-1], np.diff(path) / path[:-1]
-    da, dp = (change[np.isfinite(sum(changes))] for change in changes)
-    a, p = (series[np.isfinite(actual + path)] for series in (actual, path))
-    n, squares, signed = np.float64(len(a)), np.square(a - p).sum(), 1.0 if (a > 0).all() or (a < 0).all() else np.nan
-    slope, slope_t = _slope(a - a.sum() / n, p - p.sum() / n, n - 2)
-    change_slope, change_slope_t = _slope(da, dp, np.float64(len(da) - 1))
+    known = np.isfinite(actual) & np.isfinite(path)
+    a, p, n = actual[known], path[known], np.float64(known.sum())
+    da, dp = ((np.diff(series) / series[:-1])[known[1:] & known[:-1]] for series in (actual, path))
+    if not (np.isfinite(da).all() and np.isfinite(dp).all()):
+        da = dp = np.zeros(0)
+    a_mean, p_mean, squares = a.sum() / n, p.sum() / n, np.square(a - p).sum()
+    # A constant path has no slope, though rounding may leave it a hair from its own mean.
+    spread = p - p_mean if (p != p[:1]).any() else np.zeros(len(p))
+    slope, slope_error = _slope(a - a_mean, spread, len(a) - 2)
+    intercept, intercept_error = a_mean - slope * p_mean, slope_error * np.sqrt(p @ p / n)
+    change_slope, change_error = _slope(da, dp, len(da) - 1)
     return {
         "n": len(a),
+        "actual_mean": a_mean,
+        "simulated_mean": p_mean,
         "rmse": np.sqrt(squares / n),
-        "relative_rmse": np.sqrt(squares / (a @ a)),
-        "mape": 100 * abs(1 - p / a).sum() / n * signed,
-        "theil_u": np.sqrt(np.square(da - dp).sum() / (da @ da)) * signed,
-        "intercept": (a.sum() - slope * p.sum()) / n,
+        "relative_rmse": np.sqrt(squares / (a @ a)) if a.any() else np.nan,
+        "mape": 100 * abs(1 - p / a).sum() / n if (a > 0).all() or (a < 0).all() else np.nan,
+        "theil_u": np.sqrt(np.square(da - dp).sum() / (da @ da)) if da.any() else np.nan,
+        "intercept": intercept,
+        "intercept_std_error": intercept_error,
+        "intercept_t": intercept / intercept_error,
         "slope": slope,
-        "slope_t": slope_t,
-        "change_slope": change_slope * signed,
-        "change_slope_t": change_slope_t * signed,
+        "slope_std_error": slope_error,
+        "slope_t": (slope - 1) / slope_error,
+        "change_slope": change_slope,
+        "change_slope_std_error": change_error,
+        "change_slope_t": (change_slope - 1) / change_error,
     }
 
 
-def _slope(y: np.ndarray, x: np.ndarray, dof: float) -> tuple[float, float]:
-    """The slope through the origin, and its t-value against 1."""
+def _slope(y: np.ndarray, x: np.ndarray, dof: int) -> tuple[float, float]:
+    """The slope through the origin, and its standard error."""
     slope = (x @ y) / (x @ x)
-    return slope, (slope - 1) / np.sqrt(np.square(y - slope * x).sum() / dof / (x @ x)) if dof > 0 else np.nan
+    return slope, np.sqrt(np.square(y - slope * x).sum() / dof / (x @ x)) if dof > 0 else np.nan

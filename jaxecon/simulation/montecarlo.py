@@ -7,24 +7,15 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.display import Result, Summary, span_of, tidy
-from jaxecon.engine.status import DIVERGED, NOT_FINITE, SINGULAR
 from jaxecon.errors import DataError
 from jaxecon.runs.arguments import whole_number
-from jaxecon.simulation.batches import NOT_ESTIMATED, UNDEFINED, Job
+from jaxecon.simulation.batches import CAUSES, Job
 from jaxecon.simulation.tally import Tally
-
-CAUSES = {
-    NOT_FINITE: "domain error",
-    SINGULAR: "singular block",
-    DIVERGED: "no convergence",
-    UNDEFINED: "an expression has no value",
-    NOT_ESTIMATED: "no estimate on the resampled data",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MonteCarlo(Result):
-    """Statistics by period and variable, over the replications that solved. `replications` counts those that failed too."""
+    """Statistics by period and variable, over the replications that solved. `replications` counts all of them."""
 
     deterministic: pd.DataFrame
     actual: pd.DataFrame
@@ -68,7 +59,7 @@ class MonteCarlo(Result):
         return self.max - self.min
 
     def _quantile(self, q: float) -> tuple[np.ndarray, np.ndarray]:
-        if not isinstance(q, numbers.Real) or not 0 <= q <= 1:
+        if isinstance(q, bool) or not isinstance(q, numbers.Real) or not 0 <= q <= 1:
             raise DataError(f"a quantile takes one probability from 0 to 1, not {q!r:.60}.")
         return self._tally.quantile(float(q))
 
@@ -86,8 +77,9 @@ class MonteCarlo(Result):
 
     @property
     def failures(self) -> pd.DataFrame:
-        """The first period that failed, and why, for up to 10,000 replications."""
-        rows = [(number, self.deterministic.index[t], CAUSES[cause]) for number, t, cause in self._tally.failures]
+        """Why up to 10,000 replications failed, and the first period that did, where there is one."""
+        periods, dates = self.deterministic.index, self._job.dates
+        rows = [(r, periods[t] if dates(cause) else None, CAUSES[cause]) for r, t, cause in self._tally.failures]
         return pd.DataFrame(rows, columns=["replication", "period", "cause"]).set_index("replication")
 
     def _by_replication(self, which: np.ndarray, values: np.ndarray, columns: list[str]) -> pd.DataFrame:

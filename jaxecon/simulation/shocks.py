@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from jaxecon.errors import DataError, ModelError, check_choice, listing, suggest
+from jaxecon.errors import DataError, ModelError, check_choice, listing, suggest, warn
 from jaxecon.estimation.covariance import factor
 from jaxecon.estimation.fit import Fit
 from jaxecon.runs.arguments import names_of, whole_number
@@ -51,10 +51,23 @@ Shocks: TypeAlias = Shock | Sequence[Shock] | None
 Drawn: TypeAlias = tuple[Source, np.ndarray]
 
 
+def _listed(shocks: Any) -> list[Any]:
+    return list(shocks) if isinstance(shocks, list | tuple) else [] if shocks is None else [shocks]
+
+
+def resampling_like(shocks: Shocks) -> Shock:
+    """What generates new histories: the first generator among `shocks`, always on the fit's own residuals.
+
+    A frame of residuals may leave equations out, whose coefficients would then seem to be known exactly.
+    """
+    first = next((shock for shock in _listed(shocks) if isinstance(shock, str | Bootstrap)), "bootstrap")
+    return Bootstrap(block=first.block) if isinstance(first, Bootstrap) else first
+
+
 def sources_of(shocks: Shocks, fit: Fit, run: Run) -> list[Drawn]:
     """Each source with its numbers. Several are independent, and add up."""
     found = []
-    for shock in shocks if isinstance(shocks, list | tuple) else [] if shocks is None else [shocks]:
+    for shock in _listed(shocks):
         if isinstance(shock, GivenShocks):
             found.append(_given(shock, run))
         elif isinstance(shock, Noise):
@@ -106,7 +119,7 @@ def _bootstrap(shock: Bootstrap, fit: Fit, run: Run) -> Drawn:
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"Bootstrap takes a DataFrame with a column for each equation, not {type(frame).__name__}.")
     columns, values = _columns(run, frame.columns), frame.apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    for row, column in np.argwhere(~np.isfinite(values) & frame.notna().to_numpy())[:1]:
+    for row, column in np.argwhere(~np.isfinite(values) & frame.notna().to_numpy(bool))[:1]:
         raise DataError(f"Bootstrap: {frame.columns[column]} in {frame.index[row]} is not a finite number.")
     rows, block = values[~np.isnan(values).any(axis=1)], whole_number("block", shock.block, 1)
     if len(rows) <= block or not columns:
@@ -125,9 +138,8 @@ def _given(shock: GivenShocks, run: Run) -> Drawn:
     except (TypeError, ValueError):
         raise DataError("GivenShocks takes an array of numbers.") from None
     if array.shape[1:] != (run.periods, len(columns)) or not array.size:
-        raise DataError(
-            f"GivenShocks needs the shape (replications, {run.periods} periods, {len(columns)} equations), not {array.shape}."
-        )
+        wanted = f"(replications, {run.periods} periods, {len(columns)} equations)"
+        raise DataError(f"GivenShocks needs the shape {wanted}, not {array.shape}.")
     if not np.isfinite(array).all():
         replication, t, at = np.argwhere(~np.isfinite(array))[0]
         name = run.model.endogenous[columns[at]]
@@ -138,15 +150,28 @@ def _given(shock: GivenShocks, run: Run) -> Drawn:
 def _noise(shock: Noise, run: Run) -> Drawn:
     if not isinstance(shock.name, str) or shock.name not in run.system.column:
         raise ModelError(f"Noise: {shock.name} is not a variable of the model.{suggest(shock.name, run.system.column)}")
-    kind, pair = ("uniform", shock.uniform) if shock.normal is None else ("normal", shock.normal)
-    numeric = isinstance(pair, tuple | list) and all(isinstance(x, numbers.Real) and math.isfinite(x) for x in pair)
-    a, b = pair if pair and numeric and len(pair) == 2 and None in (shock.normal, shock.uniform) else (0.0, -1.0)
-    mean, scale = (a, b) if kind == "normal" else ((a + b) / 2, (b - a) / 2)
-    if scale < 0:
-        raise DataError(f"Noise on {shock.name} takes either normal=(mean, sd) or uniform=(low, high).")
-    calendar, periods = run.history.calendar, run.first + np.arange(run.periods)
+    kind, mean, scale = _distribution(shock)
+    calendar, periods, column = run.history.calendar, run.first + np.arange(run.periods), run.system.column[shock.name]
     first = periods[0] if shock.start is None else calendar.ordinal(shock.start)
-    inside = (periods >= first) & (periods <= (periods[-1] if shock.end is None else calendar.ordinal(shock.end)))
-    if not inside.any():
+    last = periods[-1] if shock.end is None else calendar.ordinal(shock.end)
+    if not (inside := (periods >= first) & (periods <= last)).any():
         raise DataError(f"Noise on {shock.name} covers no period from {run.label(0)} to {run.label(run.periods - 1)}.")
-    return Source(kind, (run.system.column[shock.name],)), np.array([mean, scale])[:, None, None] * inside[:, None]
+    if shock.name in run.model.equations and run.arrays.held[inside, column].all():
+        warn(f"Noise on {shock.name} has no effect: it is added to the equation, and {shock.name} is exogenized.")
+    return Source(kind, (column,)), np.array([mean, scale])[:, None, None] * inside[:, None]
+
+
+def _distribution(shock: Noise) -> tuple[str, float, float]:
+    """Its name, its mean, and its standard deviation or half its width."""
+    kind, pair = ("uniform", shock.uniform) if shock.normal is None else ("normal", shock.normal)
+    if (
+        (shock.normal is None or shock.uniform is None)
+        and isinstance(pair, tuple | list | np.ndarray)
+        and len(pair) == 2
+        and all(isinstance(x, numbers.Real) and math.isfinite(x) for x in pair)
+    ):
+        a, b = map(float, pair)
+        mean, scale = (a, b) if kind == "normal" else ((a + b) / 2, (b - a) / 2)
+        if scale >= 0:
+            return kind, mean, scale
+    raise DataError(f"Noise on {shock.name} takes either normal=(mean, sd) or uniform=(low, high).")

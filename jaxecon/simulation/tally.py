@@ -55,8 +55,10 @@ class Bins(NamedTuple):
         z = values - self.centre[:, None]
         z /= abs(z) + 2 * self.scale[:, None]
         z *= self.size / 2 * (1 - 1e-9)
-        z += (self.size / 2 + self.size * np.arange(len(values)))[:, None]
-        np.add.at(counts.reshape(-1), z.astype(np.intp).reshape(-1), counts.dtype.type(1))
+        z += self.size / 2
+        places = z.astype(np.intp)
+        places += self.size * np.arange(len(values))[:, None]
+        np.add.at(counts.reshape(-1), places.reshape(-1), counts.dtype.type(1))
 
     def edge(self, number: np.ndarray) -> np.ndarray:
         u = np.clip((2 * number / self.size - 1) / (1 - 1e-9), -1, 1)
@@ -116,6 +118,8 @@ class Tally:
 
     def quantile(self, q: float) -> tuple[np.ndarray, np.ndarray]:
         """The sample quantile as NumPy defines it, and a bound on the error that binning leaves in it."""
+        if q in (0, 1):
+            return self.high if q else self.low, np.zeros(len(self.low))
         if self.bins is None or self.counts is None:
             step = max(1, 2**20 // self.values.size)
             blocks = [slice(first, first + step) for first in range(0, len(self.low), step)]

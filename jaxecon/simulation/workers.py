@@ -2,9 +2,7 @@
 
 import contextlib
 import itertools
-import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,10 +12,10 @@ from jaxecon.errors import DataError
 from jaxecon.runs.programs import core_count, find_devices
 from jaxecon.runs.run import Run
 from jaxecon.simulation.batches import Job
+from jaxecon.simulation.progress import progress_bar
 from jaxecon.simulation.tally import Tally
 
 _TASK = 32  # batches in a task, where its result is costly to send or to merge
-_QUIET = 2.0  # seconds before a progress bar appears
 
 
 def batch_for(run: Run, replications: int) -> int:
@@ -33,13 +31,15 @@ def batch_for(run: Run, replications: int) -> int:
     return 2 ** max(1, min(room.bit_length() - 1, (share - 1).bit_length(), 16))
 
 
-def tally_of(job: Job, replications: int, client: Any = None, progress: bool | None = False) -> Tally:
+def tally_of(job: Job, replications: int, client: Any = None, progress: bool | None = False, start: int = 0) -> Tally:
+    """The replications numbered from `start` to `replications - 1`."""
     total = Tally(job.bins, job.keep)
-    size = job.batch * (1 if job.keep and client is None else max(1, min(_TASK, replications // job.batch // 16)))
-    tasks = ((first, min(size, replications - first), first // size) for first in range(0, replications, size))
+    batches = 1 if job.keep and client is None else max(1, min(_TASK, (replications - start) // job.batch // 16))
+    size = job.batch * batches
+    tasks = ((first, min(size, replications - first), first // size) for first in range(start, replications, size))
     with (
         _pool(job) if client is None else _cluster(job, client) as (submit, width),
-        _bar(replications, progress) as show,
+        progress_bar(replications, progress) as show,
     ):
         waiting = deque((task, submit(*task)) for task in itertools.islice(tasks, 2 * width))
         while waiting:
@@ -56,12 +56,12 @@ def _pool(job: Job) -> Iterator[tuple[Callable[..., Any], int]]:
     """A thread for each core or device: XLA does not spread the engine's loops by itself."""
     devices, stop = find_devices(job.device), threading.Event()
     width = max(core_count(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
-    pool = ThreadPoolExecutor(width)
+    pool = ThreadPoolExecutor(width, "jaxecon")
     try:
-        yield (lambda *task: pool.submit(job.run, *task, stop)), width
+        yield (lambda first, count, slot: pool.submit(job.run, first, count, slot, stop)), width
     finally:
         stop.set()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C does not wait for a compilation or a long batch
 
 
 @contextlib.contextmanager
@@ -88,27 +88,3 @@ def _cluster(job: Job, client: Any) -> Iterator[tuple[Callable[..., Any], int]]:
 
 def _same(job: Job) -> Job:
     return job
-
-
-@contextlib.contextmanager
-def _bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
-    if wanted is None:
-        wanted = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    began, bars = time.monotonic(), []
-
-    def show(done: int) -> None:
-        if wanted and not bars and done < total and time.monotonic() - began > _QUIET:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
-            bars.append((bar, bar.add_task("Replications", total=total)))
-            bar.start()
-        for bar, task in bars:
-            bar.update(task, completed=done)
-
-    try:
-        yield show
-    finally:
-        for bar, _ in bars:
-            bar.stop()

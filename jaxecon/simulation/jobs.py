@@ -1,0 +1,108 @@
+"""From a verb's arguments to a Monte Carlo job, and from its failures to a warning or an error."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from jaxecon.errors import DataError, ModelError, SolveError, check_choice, warn
+from jaxecon.estimation.fit import Fit
+from jaxecon.runs.arguments import whole_number
+from jaxecon.runs.run import Run
+from jaxecon.simulation.batches import CAUSES, NOT_ESTIMATED, UNDEFINED, Design, Job, Measure, Paths
+from jaxecon.simulation.draws import Source, disturbed, seed_words
+from jaxecon.simulation.resampling import BootstrapCoefficients
+from jaxecon.simulation.shocks import Shocks, sources_of
+from jaxecon.simulation.tally import Moments, Tally
+from jaxecon.simulation.workers import batch_for
+
+_MOST = 2**32 - 1  # replications are numbered, and counted in bins, with 32 bits
+
+
+def job_of(
+    fit: Fit,
+    run: Run,
+    measure: Measure,
+    guide: Any,
+    extra: Any,
+    replications: int | None,
+    shocks: Shocks,
+    seed: int,
+    batch_size: int | None = None,
+    antithetic: Any = False,
+    draw_coefficients: Any = False,
+    control_variates: Any = False,
+) -> tuple[Job, int]:
+    """The job, and its number of replications."""
+    drawn: list[tuple[Source, Any]] = list(sources_of(shocks, fit, run))
+    seed, given = whole_number("seed", seed, 0), [len(values) for source, values in drawn if source.by_replication]
+    count = min(given, default=1000) if replications is None else whole_number("replications", replications, 1)
+    if count > (most := min(given, default=_MOST)):
+        raise DataError(f"replications={count} is more than the {most} {'of GivenShocks' if given else 'allowed'}.")
+    if isinstance(draw_coefficients, str):
+        check_choice("draw_coefficients", draw_coefficients, ("bootstrap",))
+        drawn.append((Source("estimates"), BootstrapCoefficients(fit, run, shocks, seed)))
+    elif draw_coefficients:
+        if fit._no_cov:
+            raise ModelError(f"coefficients cannot be drawn: {fit._no_cov}.")
+        drawn.append((Source("coefficients"), fit._cov_factor))
+    design = Design(measure, tuple(source for source, _ in drawn), bool(antithetic), bool(control_variates))
+    _check_design(design, count)
+    batch = batch_for(run, count) if batch_size is None else whole_number("batch_size", batch_size, 1)
+    batch += batch % 2 if antithetic else 0  # a pair stays in one batch
+    return Job.of(run, design, guide, extra, seed_words(seed), [values for _, values in drawn], batch), count
+
+
+def _check_design(design: Design, count: int) -> None:
+    if not design.sources:
+        raise DataError("nothing is random: give shocks= or draw_coefficients=.")
+    if (design.antithetic or design.control_variates) and any(source.by_replication for source in design.sources):
+        raise DataError(
+            "antithetic pairs and control variates need draws of known mean, not given shocks or estimates."
+        )
+    if design.antithetic and design.control_variates:
+        raise DataError("antithetic pairs already remove all that control variates would. Choose one of them.")
+    if design.antithetic and count % 2:
+        raise DataError(f"antithetic pairs need an even number of replications, not {count}.")
+
+
+def checked(tally: Tally, run: Run, job: Job, count: int) -> Tally:
+    """Report the replications that failed."""
+    if not tally.failed:
+        return tally
+    number, t, cause = tally.failures[0]
+    causes = ", ".join(CAUSES[each] for each, _ in Counter(each for _, _, each in tally.failures).most_common())
+    when = f", in {run.label(t)}" if job.dates(cause) else ""
+    why = _diagnosis(run, job, number, cause)
+    message = f"{tally.failed} of {count} replications failed ({causes}); the first is number {number}{when}"
+    message += f": {why}" if why else "."
+    if not tally.values.size:
+        raise SolveError(message + "\nNo antithetic pair is whole." * (tally.failed < count))
+    left_out = "They and their partners are" if job.design.antithetic else "They are"
+    message += f"\n{left_out} left out, so the statistics describe only the draws that can be solved."
+    if job.design.control_variates:
+        tally.units = Moments()
+        message += " Control variates are not used, since their mean over those draws is not known."
+    warn(message)
+    return tally
+
+
+def _diagnosis(run: Run, job: Job, number: int, cause: int) -> str | None:
+    """What `simulate` or `estimate` says about one replication."""
+    measure, coefficients = job.design.measure, job.numbers[-1]
+    if cause == NOT_ESTIMATED and isinstance(coefficients, BootstrapCoefficients):
+        return coefficients.fault(number)
+    if run.program.stacked and not (isinstance(measure, Paths) and measure.anticipated):
+        return None  # `solve` would foresee the disturbances, and so answer another question
+    with run.computing():
+        draws = [values[0] for values in job.draws(np.array([number]))]
+        arrays = disturbed(run.arrays, run.program.lags, job.design.sources, draws)
+        moved = run.with_arrays(**{name: np.asarray(value) for name, value in arrays._asdict().items()})
+    try:
+        paths = np.asarray(moved.solve().paths)
+    except (SolveError, DataError) as error:
+        return str(error)
+    if cause == UNDEFINED and isinstance(measure, Paths) and measure.expressions is not None:
+        fault = measure.expressions.fault(moved, paths, job.extra)
+        return fault and f"{fault}."
+    return None
