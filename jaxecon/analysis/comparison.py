@@ -1,21 +1,31 @@
 """Exact results beside their approximations: finite differences, and Monte Carlo standard errors."""
 
+import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxecon.analysis.delta import missing_errors
+from jaxecon.analysis.derivatives import COEFFICIENT_STEP, STEP
 from jaxecon.analysis.forecast import forecast
-from jaxecon.analysis.multipliers import multipliers
-from jaxecon.errors import SolveError
-from jaxecon.estimation.fit import Fit
+from jaxecon.analysis.multipliers import by_period, multipliers
+from jaxecon.analysis.state import refuse_leads
+from jaxecon.errors import DataError, SolveError, check_choice, warn
+from jaxecon.estimation.fit import Fit, as_fit
 from jaxecon.model.model import Model
-from jaxecon.runs.arguments import Names
+from jaxecon.runs.arguments import Names, number_between, whole_number
 from jaxecon.series.periods import PeriodLike
-from jaxecon.simulation.shocks import Shocks
 from jaxecon.simulation.stochastic import stochastic_simulate
+
+
+def _several(argument: str, given: Any) -> list[Any]:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not values:
+        raise DataError(f"{argument}= needs at least one number.")
+    return values
 
 
 def compare_derivatives(
@@ -36,28 +46,31 @@ def compare_derivatives(
     leads to no solution. The step in the coefficients is a tenth of that in the instruments. Seconds leave out
     compiling. `options` go to `multipliers`.
     """
+    fit = as_fit(fit)
+    steps = [number_between("steps", step, 0) for step in _several("steps", steps)]
+    tols = [number_between("tols", tol, 0, 1) for tol in _several("tols", tols)]
 
     def timed(derivative: str, tol: float, step: float) -> tuple[list[np.ndarray], float]:
-        began, sizes = (
-            time.perf_counter(),
-            {} if derivative == "autodiff" else {"step": step, "coefficient_step": step / 10},
-        )
-        found = multipliers(
-            fit, data, start, end, instruments, targets, derivative=derivative, tol=tol, **sizes, **options
-        )
+        sizes = (STEP, COEFFICIENT_STEP) if derivative == "autodiff" else (step, step / 10)
+        route: dict[str, Any] = {"derivative": derivative, "step": sizes[0], "coefficient_step": sizes[1], "tol": tol}
+        began = time.perf_counter()
+        found = multipliers(fit, data, start, end, instruments, targets, **route, **options)
         return [found.matrix.to_numpy(), np.sqrt(found._derived.variances)], time.perf_counter() - began
 
-    exact, rows = timed("autodiff", min(tols), np.nan)[0], []
-    for derivative in ("autodiff", "forward", "central"):
-        for number, (tol, step) in enumerate(
-            (t, s) for t in tols for s in ([np.nan] if derivative == "autodiff" else steps)
-        ):
-            try:
-                found, seconds = [timed(derivative, tol, step) for _ in range(1 if number else 2)][-1]
-                errors = [abs(a - b).max() / (abs(b).max() or 1.0) for a, b in zip(found, exact, strict=True)]
-            except SolveError:
-                errors, seconds = [np.nan, np.nan], np.nan
-            rows.append((derivative, tol, step, *errors, seconds))
+    exact, compiled, rows = timed("autodiff", min(tols), np.nan)[0], {"autodiff"}, []
+    if note := missing_errors(fit):
+        warn(note)
+    trials = itertools.product(["autodiff"], tols, [np.nan]), itertools.product(["forward", "central"], tols, steps)
+    for derivative, tol, step in itertools.chain(*trials):
+        try:
+            if derivative not in compiled:
+                timed(derivative, tol, step)
+                compiled.add(derivative)
+            found, seconds = timed(derivative, tol, step)
+            errors = [abs(a - b).max() / (abs(b).max() or 1.0) for a, b in zip(found, exact, strict=True)]
+        except SolveError:
+            errors, seconds = [np.nan, np.nan], np.nan
+        rows.append((derivative, tol, step, *errors, seconds))
     return pd.DataFrame(rows, columns=["derivative", "tol", "step", "multiplier_error", "std_error_error", "seconds"])
 
 
@@ -69,21 +82,42 @@ def compare_std_errors(
     variables: Names | None = None,
     *,
     replications: Sequence[int] = (50, 500, 5_000, 50_000),
-    shocks: Shocks = "normal",
+    shocks: str | None = "normal",
     seed: int = 0,
     draw_coefficients: bool | str = False,
     **options: Any,
 ) -> pd.DataFrame:
     """For each (period, variable), the standard deviation over each number of replications, then the analytic figure.
 
-    `options` are those that all verbs share.
+    shocks: "normal", "mccarthy", "bootstrap" or None. The analytic figure uses the covariance of that generator, so
+    that only nonlinearity and sampling error part the columns. `options` are those that all verbs share.
     """
-    analytic = forecast(fit, data, start, end, variables, **options).to_frame().set_index(["period", "variable"])
-    table: dict[Any, Any] = {}
-    for count in replications:
+    fit = as_fit(fit)
+    counts = [whole_number("replications", count, 2) for count in _several("replications", replications)]
+    if shocks is not None:
+        check_choice("shocks", shocks, ("normal", "mccarthy", "bootstrap"))
+    refuse_leads(fit.model, "compare_std_errors", "stochastic_simulate gives its forecast errors.")
+    table: dict[int, np.ndarray] = {}
+    for count in counts:
         drawn = stochastic_simulate(
             fit, data, start, end, count, shocks, seed, False, draw_coefficients, variables, **options
         )
-        table[count] = drawn.std.to_numpy().ravel()
-    part = "disturbance_" if not draw_coefficients else "" if shocks else "coefficient_"
-    return pd.DataFrame(table, analytic.index).assign(analytic=analytic[f"{part}std_error"])
+        table[count], variables = drawn.std.to_numpy().ravel(), list(drawn.std.columns)
+    analytic = forecast(fit, data, start, end, variables, sigma=_generated_sigma(fit, shocks), **options)
+    if not draw_coefficients:
+        errors = analytic.disturbance_std_errors
+    else:
+        errors = analytic.std_errors if shocks else analytic.coefficient_std_errors
+    index = by_period(errors.index, list(errors.columns), "variable")
+    return pd.DataFrame(table, index).assign(analytic=errors.to_numpy().ravel())
+
+
+def _generated_sigma(fit: Fit, shocks: str | None) -> pd.DataFrame | None:
+    """Generators that draw on the residuals make no correction for degrees of freedom."""
+    if shocks not in ("mccarthy", "bootstrap"):
+        return None
+    residuals = fit.residuals
+    if shocks == "bootstrap":
+        residuals = residuals.dropna() - residuals.dropna().mean()
+    scaled = (residuals / np.sqrt(residuals.count())).fillna(0.0)
+    return scaled.T @ scaled

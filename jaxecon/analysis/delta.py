@@ -1,6 +1,7 @@
 """The delta method: anything computed from the solution is differentiated once more, in the coefficients."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from jaxecon.analysis.derivatives import Route
+from jaxecon.analysis.derivatives import EXACT, Route
 from jaxecon.engine.arrays import Arrays
-from jaxecon.errors import SolveError, warn
+from jaxecon.errors import SolveError, listing, warn
 from jaxecon.estimation.fit import Fit
 from jaxecon.runs.arguments import number_between
 from jaxecon.runs.programs import core_count
@@ -21,9 +22,10 @@ if TYPE_CHECKING:
     from jaxecon.engine.program import Program
 
 _CHUNK_BYTES = 2**23  # for the paths of all lanes of one call; the working memory is several times that
+_STEEP = "an equation has an infinite slope there, as SQRT has at zero"
 
 
-class Quantity(Protocol):
+class Quantity(Hashable, Protocol):
     """An array that depends on the solution. It is hashable, and whatever may change without compiling is `extra`."""
 
     def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> Any: ...
@@ -53,32 +55,47 @@ def _moved(program: "Program", quantity: Quantity, arrays: Arrays, guide: Any, e
 
 @dataclass(frozen=True, eq=False)
 class Derived:
-    """A quantity at the solution `paths` of a run. `lanes` is about how many paths one evaluation of it holds."""
+    """A quantity at the solution `paths` of a run. `lanes` is about how many paths one evaluation of it holds.
+
+    An exact derivative that is not finite is an error. But if `names` labels the second axis of the quantity, it is NaN
+    with a warning that names the variable, and the other elements stand.
+    """
 
     fit: Fit
     run: Run
     paths: np.ndarray
     quantity: Quantity
     extra: Any = None
-    route: Route = Route()  # noqa: RUF009
+    route: Route = EXACT
     lanes: int = 1
+    names: Sequence[str] = ()
 
     def _call(self, function: Callable[..., Any], *args: Any) -> np.ndarray:
         from jaxecon.engine.program import Known
 
         guide = Known(self.paths) if self.route.exact else None  # type: ignore[arg-type]
         found = self.run.call(function, self.quantity)(guide, self.extra, *args)
-        if not np.isfinite(found).all():
+        if (finite := np.isfinite(found)).all():
+            return found
+        if not self.route.exact:
             raise SolveError(
-                "the solution has no finite derivative: an equation has an infinite slope there, as SQRT has at zero."
-                if self.route.exact
-                else "the model has no solution one finite-difference step away. Try a smaller step=, or autodiff."
+                "the model has no solution one finite-difference step away. Try a smaller step=, or autodiff."
             )
-        return found
+        if not self.names:
+            raise SolveError(f"the solution has no finite derivative: {_STEEP}.")
+        return np.where(finite, found, np.nan)
+
+    def _report(self, lost: np.ndarray, what: str) -> None:
+        if lost.any():
+            places = np.argwhere(lost)
+            names = listing(self.names[at] for at in np.unique(places[:, 1]))
+            warn(f"some {what} of {names} are NaN, from {self.run.label(places[0, 0])}: {_STEEP}.")
 
     @cached_property
     def value(self) -> np.ndarray:
-        return self._call(_value)
+        found = self._call(_value)
+        self._report(np.isnan(found), "derivatives")
+        return found
 
     def _chunks(self, function: Callable[..., Any], columns: np.ndarray) -> Iterator[np.ndarray]:
         """The function on a few columns at a time, one call for each core."""
@@ -86,7 +103,8 @@ class Derived:
         if not count:
             return
         most = max(len(columns), count)  # so that the width, and what is compiled, is that of the whole Jacobian
-        width = -(-most // -(-most // max(1, min(_CHUNK_BYTES // (self.paths.nbytes * self.lanes), 512))))
+        fitting = max(1, min(_CHUNK_BYTES // (self.paths.nbytes * max(self.lanes, 1)), 512))
+        width = math.ceil(most / math.ceil(most / fitting))
         padded = np.pad(columns, ((0, 0), (0, -count % width)))
 
         def one(first: int) -> np.ndarray:
@@ -101,7 +119,9 @@ class Derived:
         if self.route.exact:
             yield from self._chunks(_slopes, directions)
         elif len(used := np.flatnonzero(directions.any(axis=1))):
-            sizes = abs(self.run.arrays.coefficients[used])
+            # A step relative to a coefficient that is nearly zero would be lost in rounding.
+            errors = 0.0 if self.fit._no_cov else np.linalg.norm(self.fit._cov_factor[used], axis=1)
+            sizes = np.maximum(abs(self.run.arrays.coefficients[used]), errors)
             steps = self.route.coefficient_step * np.where(sizes > 0, sizes, 1.0)
             changes = np.eye(len(directions))[:, used] * steps
             central = self.route.kind == "central"
@@ -112,9 +132,12 @@ class Derived:
     @cached_property
     def variances(self) -> np.ndarray:
         """NaN if the fit has no covariance."""
-        total = np.full(self.value.shape, np.nan if self.fit._no_cov else 0.0)
-        for part in () if self.fit._no_cov else self.slopes(self.fit._cov_factor):
+        if self.fit._no_cov:
+            return np.full(self.value.shape, np.nan)
+        total = 0.0 * abs(self.value)
+        for part in self.slopes(self.fit._cov_factor):
             total += np.einsum("...k,...k->...", part, part)
+        self._report(np.isnan(total) & ~np.isnan(self.value), "standard errors")
         return total
 
     def std_errors(self) -> np.ndarray:
@@ -125,12 +148,15 @@ class Derived:
 
     def cov(self, pick: Callable[[np.ndarray], np.ndarray] = lambda part: part) -> np.ndarray:
         """The covariance of all elements, or of those that `pick` takes, in row order."""
-        size = pick(self.value).size
+        value = pick(self.value).ravel()
         if self.fit._no_cov:
             warn(missing_errors(self.fit))
-            return np.full((size, size), np.nan)
-        rows = (pick(part).reshape(size, -1) for part in self.slopes(self.fit._cov_factor))
-        return sum((part @ part.T for part in rows), np.zeros((size, size)))
+            return np.full((value.size, value.size), np.nan)
+        total = np.outer(0.0 * value, 0.0 * value)
+        for part in self.slopes(self.fit._cov_factor):
+            rows = pick(part).reshape(value.size, -1)
+            total += rows @ rows.T
+        return total
 
 
 def missing_errors(fit: Fit) -> str:

@@ -32,6 +32,9 @@ class Route(NamedTuple):
         return self.kind == "autodiff"
 
 
+EXACT = Route()
+
+
 class Level(NamedTuple):
     """The (periods, columns) paths themselves."""
 

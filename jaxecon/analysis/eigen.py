@@ -34,21 +34,27 @@ def spectrum_of(matrix: np.ndarray, pattern: np.ndarray, noise: float) -> Spectr
     return Spectrum(values[order], left[:, order], right[:, order], simple[order])
 
 
+def _row_space(matrix: np.ndarray, floor: float) -> np.ndarray:
+    """An orthonormal basis that holds the rows. Empty columns go first, since dropping them adds no rounding error."""
+    if not (used := matrix.any(axis=0)).all():
+        return np.eye(len(matrix))[:, used]
+    _, sizes, directions = np.linalg.svd(matrix)
+    return directions[sizes > floor].T
+
+
 def _irreducible(matrix: np.ndarray, noise: float) -> Spectrum:
-    from scipy.linalg import eig, matrix_balance
+    from scipy.linalg import eig
+    from scipy.linalg.lapack import dgebal
     from scipy.sparse.csgraph import connected_components
 
     size = len(matrix)
-    reduced, (scale, _) = matrix_balance(matrix, permute=False, separate=True)
-    error = noise * max(np.linalg.norm(reduced), 1.0)
-    # If A = (A V) V', its nonzero roots are those of V' A V, with left vectors V w and right vectors A V v.
-    to_left, to_right = np.diag(1 / scale), np.diag(scale)
-    while len(reduced):
-        _, sizes, directions = np.linalg.svd(reduced)
-        kept = directions[sizes > 100 * error].T
-        if kept.shape[1] == len(reduced):
-            break
-        to_left, to_right, reduced = to_left @ kept, to_right @ reduced @ kept, kept.T @ reduced @ kept
+    reduced, _, _, scale, _ = dgebal(matrix, scale=1, permute=0)  # matrix_balance overflows on scales beyond 2^63
+    error = noise * max(float(np.linalg.norm(reduced)), 1.0)
+    deflations = []
+    while len(reduced) and (kept := _row_space(reduced, 100 * error)).shape[1] < len(reduced):
+        image = reduced @ kept
+        reduced = kept.T @ image
+        deflations.append((kept, image - kept @ reduced))
     zeros = size - len(reduced)
     values, left, right = eig(reduced, left=True) if len(reduced) else (np.zeros(0, complex), reduced, reduced)
     distance = abs(values[:, None] - values) + np.diag(np.full(len(values), np.inf))
@@ -59,7 +65,10 @@ def _irreducible(matrix: np.ndarray, noise: float) -> Spectrum:
     for number in np.unique(labels[~simple]):
         mean = values[labels == number].mean()  # which rounding leaves accurate
         values[labels == number] = mean.real if abs(mean.imag) < 10 * error else mean
-    left, right = to_left @ left.conj(), to_right @ right
-    left = left * simple / np.where(simple, (left * right).sum(axis=0), 1.0)
+    left = left.conj() * simple / np.where(simple, (left.conj() * right).sum(axis=0), 1.0)
+    # If A = A V V', a nonzero root of V'AV with vectors w and v is one of A with V w and V v + (I - VV') A V v/root.
+    for kept, rest in reversed(deflations):
+        left, right = kept @ left, kept @ right + rest @ right / np.where(values != 0, values, 1.0)
+    left, right = left / scale[:, None], right * scale[:, None]
     padded = (np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, zeros)]) for array in (values, left, right, simple))
     return Spectrum(*padded)

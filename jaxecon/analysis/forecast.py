@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -33,23 +34,24 @@ class Disturbances:
         self._fit, self._run, self._paths, self._columns, self._route = fit, run, paths, columns, route
         self.names, self._sigma = list(fit._owners), fit._sigma
         if sigma is not None:
-            self.names = endogenous_names(
-                "sigma", sigma.columns if isinstance(sigma, pd.DataFrame) else None, run.model
-            )
+            labels = sigma.columns if isinstance(sigma, pd.DataFrame) else None
+            self.names = endogenous_names("sigma", labels, run.model)
             self._sigma = np.asarray(checked_covariance("sigma", sigma, self.names))
         known = self.names and not np.isnan(self._sigma).any()
         self.note = "" if known else "The disturbances have no covariance: estimate the model, or give sigma=."
 
     def _responses(self) -> Iterator[np.ndarray]:
         """For the disturbances of each period in turn, the (periods, columns, equations) derivatives."""
+        if self.note:
+            return
         run, count = self._run, len(self.names)
         places = [("disturbances", (t, run.system.column[name])) for t in range(run.periods) for name in self.names]
         response = Response(cells := Cells(tuple(places)), self._columns, self._route.kind)
-        spread = np.sqrt(np.diag(self._sigma))
+        spread, names = np.sqrt(np.diag(self._sigma)), [run.model.endogenous[column] for column in self._columns]
         steps = self._route.step * np.where(spread > 0, spread, 1.0)
-        for t in range(0 if self.note else run.periods):
+        for t in range(run.periods):
             extra = np.eye(count, cells.size, t * count), steps
-            yield Derived(self._fit, run, self._paths, response, extra, self._route).value
+            yield Derived(self._fit, run, self._paths, response, extra, self._route, names=names).value
 
     @cached_property
     def parts(self) -> np.ndarray:
@@ -67,7 +69,7 @@ class Disturbances:
         if self.note:
             warn(self.note)
         total = np.full((len(self._columns),) * 2, np.nan if self.note else 0.0)
-        return sum((each[t] @ self._sigma @ each[t].T for each in self._responses()), total)
+        return sum((each[t] @ self._sigma @ each[t].T for each in islice(self._responses(), t + 1)), total)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,8 +94,8 @@ class Forecast(Result):
     @property
     def note(self) -> str:
         """Why a part of the error is missing; empty if none is."""
-        cause = self._estimated and self._coefficients.fit._no_cov
-        return " ".join(filter(None, [self._disturbances.note, cause and f"There is no coefficient part: {cause}."]))
+        cause = self._coefficients.fit._no_cov if self._estimated else None
+        return f"{self._disturbances.note} {f'There is no coefficient part: {cause}.' if cause else ''}".strip()
 
     @property
     def actual(self) -> pd.DataFrame:
@@ -179,9 +181,9 @@ def forecast(
     route = Route.of(derivative, step, coefficient_step)
     refuse_leads(as_fit(fit).model, "forecast", "stochastic_simulate gives its forecast errors.")
     fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
-    names, paths = endogenous_names("variables", variables, run.model), run.solve().paths
+    names, paths = endogenous_names("variables", variables, run.model), np.asarray(run.solve().paths)
     columns = tuple(run.system.column[name] for name in names)
-    coefficients = Derived(fit, run, paths, Level(columns), None, route)
+    coefficients = Derived(fit, run, paths, Level(columns), None, route, names=names)
     disturbances = Disturbances(fit, run, paths, columns, route, sigma)
     result = Forecast(run.frame(paths[:, list(columns)], names), coefficients, disturbances)
     if result.note:

@@ -1,5 +1,6 @@
 """Impact, delay and sustained multipliers."""
 
+import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,14 +9,16 @@ import pandas as pd
 
 from jaxecon.analysis.delta import Derived, critical_value, missing_errors
 from jaxecon.analysis.derivatives import COEFFICIENT_STEP, STEP, Response, Route
+from jaxecon.analysis.state import refuse_leads
 from jaxecon.display import Result, Section, Summary, span_of
 from jaxecon.engine.arrays import Arrays
-from jaxecon.errors import ModelError
-from jaxecon.estimation.fit import Fit
+from jaxecon.errors import ModelError, warn
+from jaxecon.estimation.fit import Fit, as_fit
 from jaxecon.model.model import Model
 from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names, whole_number
 from jaxecon.runs.cells import Cells, instrument_names
 from jaxecon.runs.history import data_table
+from jaxecon.runs.run import Run
 from jaxecon.series.periods import PeriodLike
 from jaxecon.simulation.batches import UNDEFINED
 from jaxecon.simulation.prepare import prepare
@@ -34,6 +37,11 @@ def long_form(**matrices: pd.DataFrame) -> pd.DataFrame:
     labels = [axis[at].to_frame(index=False) for axis, at in ((first.index, rows), (first.columns, columns))]
     labels[1] = labels[1].rename(columns={"period": "changed_in"})
     return pd.concat(labels, axis=1).assign(**{name: matrix.to_numpy().ravel() for name, matrix in matrices.items()})
+
+
+def element_labels(matrix: pd.DataFrame) -> pd.MultiIndex:
+    """A label for each element, row by row."""
+    return pd.MultiIndex.from_frame(long_form(value=matrix).drop(columns="value"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +88,7 @@ class Multipliers(Result):
 
     def cov(self) -> pd.DataFrame:
         """The covariance of all elements of `matrix`, row by row."""
-        index = pd.MultiIndex.from_frame(long_form(value=self.matrix).drop(columns="value"))
+        index = element_labels(self.matrix)
         return pd.DataFrame(self._derived.cov(), index, index)
 
     def inconsistency(
@@ -148,15 +156,23 @@ def multipliers(
     route = Route.of(derivative, step, coefficient_step)
     fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
     instruments, targets = instrument_names(run, instruments), endogenous_names("targets", targets, run.model)
-    cells, paths = Cells.of_instruments(run, instruments), run.solve().paths
-    seeds = np.kron(np.tri(run.periods).T, np.eye(len(instruments))) if sustained else np.eye(cells.size)
-    steps = None if route.exact else route.step * cells.scales(run, paths)
+    paths, (cells, seeds) = np.asarray(run.solve().paths), _changes(run, instruments, sustained)
+    steps = None if route.exact else route.step * cells.scales(run, paths)[: len(seeds)]
     response = Response(cells, tuple(run.system.column[name] for name in targets), route.kind)
     lanes = run.periods * min(len(instruments), len(targets)) if route.exact else cells.size
-    derived = Derived(fit, run, paths, response, (seeds, steps), route, lanes)
+    derived = Derived(fit, run, paths, response, (seeds, steps), route, lanes, targets)
     rows, columns = by_period(run.index, targets, "target"), by_period(run.index, instruments, "instrument")
     matrix = pd.DataFrame(derived.value.reshape(len(rows), -1) + 0.0, rows, columns)
     return Multipliers(matrix, f"{'Sustained' if sustained else 'Delay'} multipliers, {span_of(run.index)}", derived)
+
+
+def _changes(run: Run, instruments: list[str], sustained: bool) -> tuple[Cells, np.ndarray]:
+    """The cells that move, and a row of seeds over them for each (period, instrument)."""
+    if not sustained:
+        return Cells.of_instruments(run, instruments), np.eye(run.periods * len(instruments))
+    rows = range(run.inside.start, len(run.arrays.exogenous))  # a lead reads the change beyond the last period
+    seeds = np.kron(np.tri(len(rows), run.periods).T, np.eye(len(instruments)))
+    return Cells.of_instruments(run, instruments, rows), seeds
 
 
 def by_period(periods: pd.Index, names: list[str], level: str) -> pd.MultiIndex:
@@ -182,18 +198,23 @@ def multiplier_table(
     Each comes from a simulation that starts with its change. With `replications`, the table gives the inconsistency
     too. `options` go to `multipliers`.
     """
+    fit = as_fit(fit)
+    refuse_leads(fit.model, "multiplier_table")
     calendar, delays = data_table(data, period).calendar, whole_number("delays", delays, 0)
     last, parts = calendar.ordinal(period), {}
-    kinds = [(f"delay-{lag}" if lag else "impact", lag) for lag in range(delays + 1)]
-    for kind, lag in [*kinds, ("sustained", delays)]:
+    kinds = {"impact": 0} | {f"delay-{lag}": lag for lag in range(1, delays + 1)} | {"sustained": delays}
+    for kind, lag in kinds.items():
         span = calendar.period(last - lag), calendar.period(last)
         found = multipliers(fit, data, *span, instruments, targets, kind == "sustained", **options)
+        # A generator of names can be read only once.
+        instruments, targets = list(found.matrix.columns.unique(1)), list(found.matrix.index.unique(1))
         table = found.to_frame()
         if replications is not None:
             gap = found.inconsistency(replications, seed=seed).to_frame()
             table = table.assign(inconsistency=gap["inconsistency"], inconsistency_std_error=gap["std_error"])
         table = table[(table["changed_in"] == span[0]) & (table["period"] == span[1])]
         parts[kind] = table.drop(columns=["period", "changed_in"]).set_index(["instrument", "target"])
-    order = sorted(index := next(iter(parts.values())).index, key=lambda row: list(index.unique(0)).index(row[0]))
-    table = pd.concat(parts, names=["kind"]).reorder_levels([1, 2, 0])
-    return table.loc[[(*row, kind) for row in order for kind in parts]]
+    if found.note:
+        warn(found.note)
+    order = list(itertools.product(found.matrix.columns.unique(1), found.matrix.index.unique(1), kinds))
+    return pd.concat(parts, names=["kind"]).reorder_levels([1, 2, 0]).loc[order]

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.analysis.delta import Derived, missing_errors
-from jaxecon.analysis.derivatives import Response, Route
+from jaxecon.analysis.derivatives import EXACT, Response
+from jaxecon.analysis.dynamics import ON_CIRCLE, Dynamics
 from jaxecon.analysis.forecast import Disturbances
-from jaxecon.analysis.multipliers import Multipliers, long_form
-from jaxecon.analysis.roots import ON_CIRCLE, Dynamics
+from jaxecon.analysis.multipliers import Multipliers, element_labels, long_form
 from jaxecon.analysis.state import cells_at, jacobian, one_period, shifts_read
 from jaxecon.display import Result, Section, Summary
 from jaxecon.engine.arrays import Arrays
-from jaxecon.errors import ModelError
+from jaxecon.errors import ModelError, listing
 from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
 from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names
@@ -35,8 +35,18 @@ class ReducedForm(Result):
     _disturbances: Disturbances
 
     @property
+    def note(self) -> str:
+        """Why there are no standard errors; empty if there are."""
+        return missing_errors(self._derived.fit)
+
+    @property
     def std_errors(self) -> pd.DataFrame:
         return pd.DataFrame(self._derived.std_errors()[0], *self.matrix.axes)
+
+    def cov(self) -> pd.DataFrame:
+        """The covariance of all elements of `matrix`, row by row."""
+        index = element_labels(self.matrix)
+        return pd.DataFrame(self._derived.cov(), index, index)
 
     @property
     def sigma(self) -> pd.DataFrame:
@@ -48,8 +58,7 @@ class ReducedForm(Result):
         return long_form(coefficient=self.matrix, std_error=errors)
 
     def _view(self) -> Summary:
-        note = missing_errors(self._derived.fit)
-        errors: Section = ("", note) if note else ("Standard errors", self.std_errors)
+        errors: Section = ("", self.note) if self.note else ("Standard errors", self.std_errors)
         return Summary(f"Reduced form in {self.period}", [("", self.matrix), errors], whole=False)
 
 
@@ -59,23 +68,31 @@ def reduced_form(
     period: PeriodLike,
     targets: Names | None = None,
     *,
+    sigma: pd.DataFrame | None = None,
     add_factors: pd.DataFrame | None = None,
     exogenize: Exogenize = None,
     solver: str = "auto",
     tol: float = TOL,
     device: Any = None,
 ) -> ReducedForm:
-    """The derivatives of the solution in `period` in the lagged endogenous and the exogenous variables."""
+    """The derivatives of the solution in `period` in the lagged endogenous and the exogenous variables.
+
+    sigma: the covariance of the disturbances, by equation, in place of the fit's.
+    """
     fit, run = one_period(fit, data, period, "the reduced form", add_factors, exogenize, solver, tol, device)
-    targets, names, paths = endogenous_names("targets", targets, run.model), list(run.system.column), run.solve().paths
+    targets, names, paths = (
+        endogenous_names("targets", targets, run.model),
+        list(run.system.column),
+        np.asarray(run.solve().paths),
+    )
     shifts = shifts_read(run, endogenous=True) + shifts_read(run, endogenous=False)
     if not shifts:
         raise ModelError("the model reads no lagged or exogenous variable, so its reduced form has no coefficients.")
     columns = [run.system.column[name] for name in targets]
-    derived = jacobian(fit, run, paths, cells_at(run, shifts), columns, Route())
+    derived = jacobian(fit, run, paths, cells_at(run, shifts), columns, EXACT, targets)
     labels = pd.MultiIndex.from_tuples([(names[c], lag) for c, lag in shifts], names=["variable", "lag"])
     matrix = pd.DataFrame(derived.value[0] + 0.0, pd.Index(targets, name="target"), labels)
-    return ReducedForm(matrix, run.index[0], derived, Disturbances(fit, run, paths, tuple(columns), Route(), None))
+    return ReducedForm(matrix, run.index[0], derived, Disturbances(fit, run, paths, tuple(columns), EXACT, sigma))
 
 
 class _LongRun(NamedTuple):
@@ -107,12 +124,14 @@ def long_run_multipliers(
     """Where a sustained change takes the model, linearised at `period`. Rows are targets, and columns instruments."""
     fit, run = one_period(fit, data, period, "a long-run multiplier", add_factors, exogenize, solver, tol, device)
     instruments, targets = instrument_names(run, instruments), endogenous_names("targets", targets, run.model)
-    paths, shifts = run.solve().paths, shifts_read(run, endogenous=True)
-    largest = abs(Dynamics(fit, run, paths, Route()).spectrum(moving=False).values).max(initial=0)
-    if largest >= 1 - ON_CIRCLE:
+    paths, shifts = np.asarray(run.solve().paths), shifts_read(run, endogenous=True)
+    dynamics = Dynamics(fit, run, paths, EXACT)
+    spectrum = dynamics.spectrum(moving=False)
+    if (lasting := abs(spectrum.values) >= 1 - ON_CIRCLE).any():
         raise ModelError(
-            f"there is no long run: in {run.label(0)} the model has a root of modulus {largest:.6g}. Take sustained"
-            " multipliers over a finite horizon, or exogenize the variables that drift."
+            f"there is no long run: in {run.label(0)} the model has a root of modulus {abs(spectrum.values[0]):.6g},"
+            f" in the dynamics of {listing(dynamics.variables(spectrum, lasting))}. Take sustained multipliers over a"
+            " finite horizon, or exogenize the variables that drift."
         )
     state = list(dict(shifts))
     moved = Cells.of_instruments(run, instruments, range(len(run.arrays.exogenous)))

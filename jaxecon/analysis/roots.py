@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.delta import Derived, missing_errors
+from jaxecon.analysis.delta import missing_errors
 from jaxecon.analysis.derivatives import COEFFICIENT_STEP, STEP, Route
-from jaxecon.analysis.eigen import Spectrum, spectrum_of
-from jaxecon.analysis.state import cells_at, jacobian, one_period, shifts_read
+from jaxecon.analysis.dynamics import ON_CIRCLE, Dynamics
+from jaxecon.analysis.state import one_period
 from jaxecon.display import Result, Summary
 from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
 from jaxecon.runs.arguments import TOL, Exogenize
-from jaxecon.runs.run import Run
 from jaxecon.series.periods import PeriodLike
 
-ON_CIRCLE = 1e-7  # a modulus this close to 1 is 1
+_CRITICAL = NormalDist().inv_cdf(0.95)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,14 +52,15 @@ class Roots(Result):
 
     @property
     def _tested(self) -> pd.DataFrame:
-        """The largest root but for those that the model's form puts on the circle."""
-        pinned = (abs(self.table["modulus"] - 1) <= ON_CIRCLE) & ~(self.table["modulus_se"] > 0)
-        return self.table[~pinned].head(1)
+        """The roots, largest first, but for those that the model's form pins on or inside the circle."""
+        moduli, errors = self.table["modulus"], self.table["modulus_se"]
+        on_circle = (abs(moduli - 1) <= ON_CIRCLE) & ~(errors > 0)
+        return self.table[~on_circle & ~((moduli < 1) & (errors == 0))]
 
     @property
     def statistic(self) -> float:
-        """(modulus - 1)/standard error, for the largest root that is not an exact unit root."""
-        for modulus, error in self._tested[["modulus", "modulus_se"]].to_numpy():
+        """(modulus - 1)/standard error, for the largest root that is not pinned on or inside the unit circle."""
+        for modulus, error in self._tested[["modulus", "modulus_se"]].head(1).to_numpy():
             return float((modulus - 1) / error) if error > 0 else math.nan
         return math.nan
 
@@ -71,21 +71,30 @@ class Roots(Result):
 
     @property
     def verdict(self) -> str:
+        """Whether the model is stable, with the test, in words."""
         moduli = self.table["modulus"]
         if moduli.empty:
             return "Stable: the model has no lagged endogenous variable."
-        units = int(((abs(moduli - 1) <= ON_CIRCLE) * (1 + (self.table["imag"] > 0))).sum())
-        text = (
-            "Stable" if self.stable else "Unstable" if moduli.max() > 1 + ON_CIRCLE else "Neither stable nor explosive"
-        )
-        text += f", with {units} root{'s' * (units > 1)} on the unit circle" * bool(units)
-        for modulus, error in self._tested[["modulus", "modulus_se"]].to_numpy():
-            text += f": the largest {'other ' * bool(units)}modulus is {modulus:.4f}"
-            if error > 0:
-                sure = "differs" if abs(self.statistic) > NormalDist().inv_cdf(0.95) else "does not differ"
-                text += f" (standard error {error:.4f}), which {sure} from 1 in a one-sided test at 5%"
-                text += f" (z = {self.statistic:.2f})"
-        return f"{text}."
+        on_circle = abs(moduli - 1) <= ON_CIRCLE
+        explosive = moduli.max() > 1 + ON_CIRCLE
+        text = "Stable" if self.stable else "Unstable" if explosive else "Neither stable nor explosive"
+        if units := int((on_circle * (1 + (self.table["imag"] > 0))).sum()):
+            text += f", with {units} root{'s' * (units > 1)} on the unit circle"
+        others, tested = moduli[~on_circle | (self.table["modulus_se"] > 0)], self._tested
+        if others.empty:
+            return f"{text}."
+        text += f": the largest {'other ' * (len(others) < len(moduli))}modulus is {others.iloc[0]:.4f}"
+        if math.isnan(self.statistic):
+            return f"{text}."
+        if tested.index[0] != others.index[0]:
+            text += f", and the largest that depends on the estimates is {tested['modulus'].iloc[0]:.4f}"
+        sure = "differs" if abs(self.statistic) > _CRITICAL else "does not differ"
+        text += f" (standard error {tested['modulus_se'].iloc[0]:.4f}), which {sure} from 1 in a one-sided test at 5%"
+        text += f" (z = {self.statistic:.2f})."
+        doubtful = tested["modulus"][tested["modulus"] + _CRITICAL * tested["modulus_se"] > 1]
+        if self.statistic < -_CRITICAL and len(doubtful):
+            text += f" But the modulus {doubtful.iloc[0]:.4f} is less precise, and does not."
+        return text
 
     def to_frame(self) -> pd.DataFrame:
         return self.table.reset_index()
@@ -96,48 +105,6 @@ class Roots(Result):
         return Summary(
             f"Characteristic roots in {self.period}", [("", self.verdict + zeros), ("", moving)], whole=False
         )
-
-
-class Dynamics:
-    """The companion matrix. Its state holds each variable as far back as it is read, and no further."""
-
-    def __init__(self, fit: Fit, run: Run, paths: np.ndarray, route: Route) -> None:
-        shifts, self._route = shifts_read(run, endogenous=True), route
-        depth = dict(shifts)  # they are sorted, so the longest lag wins
-        state = {key: at for at, key in enumerate((c, lag) for c in depth for lag in range(1, depth[c] + 1))}
-        self._rows, self._columns = [state[c, 1] for c in depth], [state[shift] for shift in shifts]
-        self.top: Derived = jacobian(fit, run, paths, cells_at(run, shifts), list(depth), route)
-        self._matrix = np.zeros((len(state), len(state)))
-        for (column, lag), at in state.items():
-            if lag > 1:
-                self._matrix[at, at - 1] = 1.0
-
-    def spectrum(self, moving: bool) -> Spectrum:
-        """With `moving`, the vectors hold for changes in the coefficients, which may fill entries that are zero."""
-        if not self._matrix.size:
-            return Spectrum(np.zeros(0, complex), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, bool))
-        matrix, top, count = (
-            self._matrix.copy(),
-            np.ix_(self._rows, self._columns),
-            len(self.top.run.arrays.coefficients),
-        )
-        matrix[top] = self.top.value[0]
-        pattern = matrix != 0
-        any_way = np.random.default_rng(0).uniform(1, 2, (count, 1))
-        for part in self.top.slopes(any_way) if moving and count else ():
-            pattern[top] |= part[0].any(axis=-1)
-        return spectrum_of(matrix, pattern, 1e-15 if self._route.exact else 1e-12)
-
-    def derivatives(self, spectrum: Spectrum) -> np.ndarray:
-        """Of each root in each coefficient; NaN where the root is not simple."""
-        found = np.full((len(spectrum.values), len(self.top.run.arrays.coefficients)), np.nan + 1j * np.nan)
-        left, right = spectrum.left[self._rows][:, spectrum.simple], spectrum.right[self._columns][:, spectrum.simple]
-        first = 0
-        for part in self.top.slopes(np.eye(found.shape[1])) if spectrum.simple.any() else ():
-            turned = np.tensordot(right.real, part[0], (0, 1)) + 1j * np.tensordot(right.imag, part[0], (0, 1))
-            found[spectrum.simple, first : first + part.shape[-1]] = np.einsum("ir,rik->rk", left, turned)
-            first += part.shape[-1]
-        return found
 
 
 def roots(
@@ -157,24 +124,29 @@ def roots(
     """The roots of the model linearised at its solution in `period`, with lags from the data."""
     route = Route.of(derivative, step, coefficient_step)
     fit, run = one_period(fit, data, period, "roots", add_factors, exogenize, solver, tol, device)
-    dynamics = Dynamics(fit, run, run.solve().paths, route)
+    dynamics = Dynamics(fit, run, np.asarray(run.solve().paths), route)
     spectrum = dynamics.spectrum(moving=True)
     values, derivatives = spectrum.values, dynamics.derivatives(spectrum)
-    slopes = np.full((len(values), 1), np.nan + 0j) if fit._no_cov else derivatives @ fit._cov_factor
-    slopes[~spectrum.simple] = np.nan
     modulus, pair = abs(values), values.imag > 0
-    relative = slopes / np.where(modulus > 0, values, 1.0)[:, None]
     cycle = 2 * math.pi / np.where(pair, np.angle(values), np.nan)
-    modulus_se = np.where(spectrum.simple, modulus * np.linalg.norm(relative.real, axis=1), np.nan)
-    unit = abs(modulus - 1) <= ON_CIRCLE
-    exact = unit & (modulus_se < 1e-7)
+    known = spectrum.simple & ~np.isnan(derivatives).any(axis=1)
+    modulus_se = period_se = np.full(len(values), np.nan)
+    if not fit._no_cov:
+        # The logarithm of a root has the logarithm of its modulus for a real part, and its angle for an imaginary one.
+        relative = derivatives @ fit._cov_factor / np.where(modulus > 0, values, 1.0)[:, None]
+        size, angle = (np.linalg.norm(part, axis=1) for part in (relative.real, relative.imag))
+        rounding = np.where(abs(modulus - 1) <= ON_CIRCLE, ON_CIRCLE, 1e-12)
+        modulus_se = np.where(known, modulus * size * (size > rounding), np.nan)
+        period_se = np.where(known, cycle**2 / (2 * math.pi) * angle, np.nan)
+    exact = (abs(modulus - 1) <= ON_CIRCLE) & (modulus_se == 0)
     notes = np.select(
-        [modulus == 0, ~spectrum.simple, np.full(len(values), bool(fit._no_cov)), exact],
+        [modulus == 0, ~spectrum.simple, ~known, np.full(len(values), bool(fit._no_cov)), exact],
         [
             "zero root: its modulus has no derivative",
             "repeated root: it has no derivative",
+            "too close to a zero or repeated root: rounding hides its derivative",
             missing_errors(fit),
-            "exact unit root: no coefficient moves it",
+            "exact unit root: no coefficient moves its modulus",
         ],
         "",
     )
@@ -184,8 +156,8 @@ def roots(
             "imag": values.imag + 0.0,
             "modulus": modulus,
             "period": cycle,
-            "modulus_se": np.where(exact, 0.0, modulus_se),
-            "period_se": cycle**2 / (2 * math.pi) * np.linalg.norm(relative.imag, axis=1),
+            "modulus_se": modulus_se,
+            "period_se": period_se,
             "note": notes,
         }
     ).rename_axis("root")

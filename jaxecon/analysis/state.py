@@ -1,5 +1,6 @@
 """The model linearised in one period: how its solution there depends on the lags that occur."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from jaxecon.series.periods import PeriodLike
 from jaxecon.simulation.prepare import prepare
 
 
-def refuse_leads(model: Model, what: str, advice: str = "Multipliers do apply.") -> None:
+def refuse_leads(model: Model, what: str, advice: str = "The function multipliers does apply.") -> None:
     if model.forward_looking:
         leaves = (leaf for reads in model._system.reads for leaf in reads)
         led = dict.fromkeys(leaf.name for leaf in leaves if leaf.shift > 0 and leaf.name in model.equations)
@@ -43,8 +44,10 @@ def cells_at(run: Run, shifts: list[tuple[int, int]]) -> Cells:
     return Cells(tuple(("endogenous", (now - k, c)) if c < n else ("exogenous", (now - k, c - n)) for c, k in shifts))
 
 
-def jacobian(fit: Fit, run: Run, paths: np.ndarray, cells: Cells, columns: Any, route: Route) -> Derived:
+def jacobian(
+    fit: Fit, run: Run, paths: np.ndarray, cells: Cells, columns: Any, route: Route, names: Sequence[str] = ()
+) -> Derived:
     """The (periods, columns, cells) derivatives of the solution."""
     extra = np.eye(cells.size), None if route.exact else route.step * cells.scales(run, paths)
     lanes = min(cells.size, run.periods * len(columns)) if route.exact else cells.size
-    return Derived(fit, run, paths, Response(cells, tuple(columns), route.kind), extra, route, lanes)
+    return Derived(fit, run, paths, Response(cells, tuple(columns), route.kind), extra, route, lanes, names)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.derivatives import Route
+from jaxecon.analysis.derivatives import EXACT
 from jaxecon.analysis.state import jacobian
 from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
@@ -33,12 +33,16 @@ def terminal_sensitivity(
     A terminal value of zero is taken to be off by 0.01. The table is all zeros for a model without leads.
     """
     fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
-    names, system, paths = endogenous_names("variables", variables, run.model), run.system, run.solve().paths
+    names, system, paths = (
+        endogenous_names("variables", variables, run.model),
+        run.system,
+        np.asarray(run.solve().paths),
+    )
     led = (leaf for reads in system.reads for leaf in reads if leaf.shift > 0 and leaf.name in run.model.equations)
     rows = ((run.inside.stop + ahead, system.column[leaf.name]) for leaf in led for ahead in range(leaf.shift))
     cells = Cells(tuple(("endogenous", place) for place in sorted(set(rows))))
     if not cells.size:
         return run.frame(np.zeros((run.periods, len(names))), names)
-    slopes = jacobian(fit, run, paths, cells, [system.column[name] for name in names], Route()).value
+    slopes = jacobian(fit, run, paths, cells, [system.column[name] for name in names], EXACT, names).value
     sizes = np.nan_to_num(abs(cells.values(run.arrays)))
     return run.frame(abs(slopes) @ (0.01 * np.where(sizes > 0, sizes, 1.0)), names)
