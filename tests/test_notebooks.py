@@ -41,13 +41,16 @@ def check_tour(names):
 
 
 def check_papers(names):
-    np.testing.assert_allclose(*sides(names["simulation"]), rtol=1e-3)  # what cutting off after four digits can lose
+    simulation = names["simulation"].copy()
+    assert simulation.loc["i", "theil_u"].tolist() == pytest.approx([34.594] * 2, rel=0.0045)
+    simulation.loc["i", ("theil_u", "theirs")] = np.nan  # the notebook states this difference
+    np.testing.assert_allclose(*sides(simulation), rtol=1e-3)  # what cutting off after four digits can lose
     np.testing.assert_allclose(*sides(names["spread"]), rtol=0.14)  # twice the sampling error
     np.testing.assert_allclose(*sides(names["multipliers"]), rtol=0.065)
     np.testing.assert_allclose(*sides(names["targeting"]), rtol=2e-3)
     roots = names["roots"].copy()
     assert roots.loc["LIVE", ("s.e. of modulus", "ours")] == pytest.approx(0.060, abs=5e-4)
-    roots.loc["LIVE", ("s.e. of modulus", "theirs")] = np.nan  # the one difference, which the notebook states
+    roots.loc["LIVE", ("s.e. of modulus", "theirs")] = np.nan  # and this one
     np.testing.assert_allclose(*sides(roots), atol=1.5e-3)
 
 

@@ -40,7 +40,7 @@ def axes_for(ax: Axes | None, title: str, grid: bool = True) -> Axes:
 def legend(ax: Axes, columns: int = 4, drop: float = 2.3, **more: Any) -> None:
     """Under the axes, where it hides nothing. `drop` is its distance from them, in lines of text."""
     options: dict[str, Any] = {"fontsize": "small", "frameon": False, "columnspacing": 1.1, "handlelength": 1.6}
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=drop, ncols=columns, **options, **more)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=drop, ncols=columns, **options | more)
 
 
 def expect(plot: str, given: Any, kinds: Any, source: str) -> None:

@@ -158,7 +158,7 @@ def derivative_errors(table: pd.DataFrame, *, of: str = "multipliers", ax: Axes 
             own, colour = rows[rows["derivative"] == kind].sort_values("step"), COLOURS[at % len(COLOURS)]
             ax.plot(own["step"], own["error"], style, color=colour, markersize=3.5, label=f"{kind}, tol {tol:g}")
     worst = errors.loc[errors["derivative"] == "autodiff", "error"].max()
-    ax.axhline(worst, color=INK, linestyle=":", label="autodiff, at worst")
+    ax.plot([table["step"].min(), table["step"].max()], [worst, worst], ":", color=INK, label="autodiff, at worst")
     ax.set(xscale="log", yscale="log", xlabel="Relative step", ylabel="Relative error")
-    legend(ax, 4 if errors["tol"].nunique() > 2 else 3, drop=4.4)
+    legend(ax, 4 if errors["tol"].nunique() > 2 else 3, drop=4.4, handlelength=3.2)
     return ax

@@ -112,14 +112,21 @@ def _tracking(scope: Scope) -> Iterator[Part]:
     columns = {"n": "N", "rmse": "RMSE", "relative_rmse": "Relative RMSE", "mape": "MAPE, %", "theil_u": "Theil's U"}
     yield grid(table.loc[scope.variables], **columns)
     yield Text(
-        "Theil's U compares relative changes. It and the MAPE are left out for a series that touches or crosses zero."
+        "Theil's U compares relative changes. Near zero they mean little, and a series that crosses it has no MAPE."
     )
     if len(table) > len(scope.variables):
         yield Fold(f"Errors of all {len(table)} variables", [grid(table, **columns)])
     yield Fold("Simulated paths", [grid(simulation.paths[scope.variables])])
 
 
+def _need_disturbances(scope: Scope) -> None:
+    """The verbs' own messages offer arguments that a report does not take."""
+    if not scope.fit.model.behavioral:
+        raise ModelError("the model has only identities, so it has no estimated disturbances.")
+
+
 def _fans(scope: Scope) -> Iterator[Part]:
+    _need_disturbances(scope)
     drawn = stochastic_simulate(
         *scope.arguments,
         scope.replications,
@@ -150,6 +157,7 @@ def _in_last_period(scope: Scope, tables: dict[str, pd.DataFrame]) -> Iterator[P
 
 
 def _forecast_errors(scope: Scope) -> Iterator[Part]:
+    _need_disturbances(scope)
     result = forecast(*scope.arguments, scope.variables, **scope.options)
     yield Text(
         "The error of the linearised model, given the exogenous paths. Its two parts are added as if independent, "

@@ -123,6 +123,13 @@ def test_a_model_that_is_not_estimated_says_so(klein, tmp_path, monkeypatch):
     assert ["not estimated" in reason for reason in failures.values()] == [True, True]
 
 
+def test_a_model_of_identities_has_no_fans(klein, tmp_path, monkeypatch):
+    only(monkeypatch, "Structure", "Estimates", "Fan charts")
+    model = klein[0].model.without_equations("cn", "i", "w1")
+    assert list(je.report(model, klein[1], tmp_path / "r.html").failures) == ["Fan charts"]
+    assert "only identities" in Page(tmp_path / "r.html").text["fan-charts"]
+
+
 def test_warnings_and_unexpected_errors_reach_the_page_as_text(klein, tmp_path, monkeypatch):
     def broken(_):
         yield Text("kept")
