@@ -7,7 +7,7 @@ RUN := $(VENV)/bin/python
 .PHONY: test lint demo benchmark FORCE
 
 test: $(VENV)/dev.stamp
-	$(RUN) -m pytest -n $(WORKERS)
+	$(RUN) -m pytest -n $(WORKERS) --dist loadfile
 
 lint: $(VENV)/dev.stamp
 	$(RUN) -m ruff check .

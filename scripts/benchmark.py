@@ -45,6 +45,7 @@ CONTESTS = [
     ),  # the peer's are differences
     Contest("FRB/US with leads, 9 quarters", "leads", "bimets", "leads", 10, 1e-6),
     Contest("Klein I, 100,000 replications", "klein", "bimets", "klein", 40, 5e-2),  # the draws differ
+    Contest("Klein I, 100,000 replications", "klein", "bimets", "gauss-seidel", 40, 5e-2),
     Contest("MARTIN, estimation by OLS", "estimation", "bimets", "estimation", 1, 1e-6),
     Contest("MARTIN, standard errors of multipliers", "errors", "jaxecon", "central", 10, 1e-2),
     Contest("MARTIN, standard errors of multipliers", "errors", "jaxecon", "forward", 10, 1e-1),
@@ -62,7 +63,7 @@ ALONE = {
 class Bench:
     def __init__(self, options: argparse.Namespace, folder: Path) -> None:
         self.options, self.folder = options, folder
-        self.environment = os.environ | {"BENCHMARK_DEVICE": options.device or "", "XDG_CACHE_HOME": str(folder)}
+        self.environment = os.environ | {"BENCHMARK_DEVICE": options.device or "", "XDG_CACHE_HOME": f"{folder}/cache"}
         self.measure = functools.cache(self._measure)
         (folder / "frbus.frm").write_text(modelflow_text(je.read_model(options.cases / "frbus" / "model.mdl")))
 
@@ -95,7 +96,10 @@ class Bench:
             size = abs(ours["result"]).max(axis=-2 if ours["result"].ndim > 1 else 0, keepdims=True)
             largest = (abs(ours["result"] - theirs["result"]) / (1 + size)).max()
             gap = f"{largest:.0e}" + " DISAGREES" * (not largest <= contest.allowed), largest <= contest.allowed
-        ratio, rival = theirs["best"] / ours["best"], contest.against if contest.side == "jaxecon" else contest.side
+        ratio, rival = (
+            theirs["best"] / ours["best"],
+            contest.side + f", {contest.against}" * (contest.against != contest.work),
+        )
         cells = [contest.title, f"{ours['first']:.2g}", f"{ours['best']:.3g}", rival, f"{theirs['best']:.3g}"]
         return row(
             *cells, f"{ratio:.3g}", f"{contest.target:g}" + " (missed)" * bool(ratio < contest.target), gap[0]

@@ -57,10 +57,11 @@ def multipliers(cases: Path) -> Work:
     return lambda: bimets.multiplier_matrix(model, targets=TARGETS, instruments=INSTRUMENTS, **options).matrix
 
 
-def klein(cases: Path) -> Work:
+def klein(cases: Path, algorithm: str = "NEWTON") -> Work:
     model = bound(cases / "klein1")
     shocks = {name: bimets.StochasticDisturbance("NORMAL", (0.0, 1.0)) for name in ("cn", "i", "w1")}
-    options = {"coefficients": bimets.estimate(model), "time_range": (1921, 1, 1941, 1), "replicas": 100_000, **NEWTON}
+    options = {"coefficients": bimets.estimate(model), "time_range": (1921, 1, 1941, 1), "replicas": 100_000}
+    options |= NEWTON | {"algorithm": algorithm}
 
     def work() -> Any:
         found = bimets.stochastic_simulate(model, disturbances=shocks, **options)
@@ -87,6 +88,7 @@ if __name__ == "__main__":
             "replications": replications,
             "multipliers": multipliers,
             "klein": klein,
+            "gauss-seidel": lambda cases: klein(cases, "GAUSS-SEIDEL"),
             "estimation": estimation,
         }
     )

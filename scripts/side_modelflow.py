@@ -1,6 +1,5 @@
 """The rate shock, solved by ModelFlow with numba in an environment of its own."""
 
-import os
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +14,6 @@ def scenario(cases: Path) -> Work:
     bank = data.join(added).loc["2035Q1":"2045Q4"].rename(columns=str.upper)
     bank = bank.reindex(columns=sorted(flow.allvar)).fillna(0.0).set_axis(pd.PeriodIndex(bank.index, freq="Q"))
     names = [name.upper() for name in sorted(name.lower() for name in flow.endogene)]
-    solve = getattr(flow, os.environ.get("MODELFLOW_SOLVER", "sim"))
     options = {
         "relconv": 1e-9,
         "absconv": 1e-3,
@@ -24,7 +22,7 @@ def scenario(cases: Path) -> Work:
         "ljit": True,
         "stringjit": True,
     }
-    return lambda: solve(bank, "2040Q1", "2045Q4", **options).loc["2040Q1":, names].to_numpy()
+    return lambda: flow.sim(bank, "2040Q1", "2045Q4", **options).loc["2040Q1":, names].to_numpy()
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def chain(a: Array, b: Array) -> Array:
     return OPERATIONS["chain"](jnp, a, b)
 
 
-def _log(x: Array) -> Array:
+def fast_log(x: Array) -> Array:
     """The logarithm to within 2 ulp, in arithmetic that vectorises; on JAX 0.10 XLA calls libm for each lane."""
     root_half = 0x3FE6A09E667F3BCD
     bits = lax.bitcast_convert_type(x, jnp.int64) + (0x3FF0000000000000 - root_half)
@@ -66,6 +66,10 @@ class Lowering:
     def edges(self, targets: np.ndarray, sources: np.ndarray, slots: np.ndarray) -> Callable[..., Array]:
         """A function of (work, values, base=0). In order, `work[base+target] += values[slot] * work[base+source]`."""
         raise NotImplementedError
+
+    def copy(self, target: Array, first: Any, source: Array, places: Any) -> Array:
+        """`target` with the rows from `first` on replaced by these rows of `source`."""
+        return put(target, first, source.at[places].get(mode="promise_in_bounds"))
 
     def products(self, index: np.ndarray, span: int, a: Array, b: Array, size: int) -> Array:
         """`size` rows of zeros to which each (k, i, j) in `index` adds `a[i:i+span] * b[j:j+span]`, from row k on."""
@@ -114,7 +118,7 @@ class Narrow(Lowering):
         def execute(op: Any, at: Array, registers: Array) -> Array:
             entry, w = row(code, at), row(weights, at)
             operands = [row(registers, entry[2 + TAIL + k]) for k in range(arities[op])]
-            value = w[1] * (_log(operands[0]) if op == "log" else _operate(op, operands))
+            value = w[1] * (fast_log(operands[0]) if op == "log" else _operate(op, operands))
             for k in range(TAIL):
                 value = value + w[2 + k] * row(registers, entry[2 + k])
             return value + w[0]
@@ -147,6 +151,19 @@ class Narrow(Lowering):
             return lax.fori_loop(0, len(table), step, work)
 
         return run
+
+    def copy(self, target: Array, first: Any, source: Array, places: Any) -> Array:
+        if source.shape[-1] < 8 or len(places) < 2:
+            return super().copy(target, first, source, places)
+
+        @_one_kernel
+        def run(target: Array, first: Array, source: Array, places: Array) -> Array:
+            """XLA's gather moves one number at a time."""
+            return lax.fori_loop(
+                0, len(places), lambda at, out: put(out, first + at, rows(source, row(places, at), 1)), target
+            )
+
+        return run(target, jnp.asarray(first), source, jnp.asarray(places))
 
     def products(self, index: np.ndarray, span: int, a: Array, b: Array, size: int) -> Array:
         @_one_kernel

@@ -24,8 +24,8 @@ from jaxecon.model.system import System
 class Outcome(NamedTuple):
     """Paths, which hold the last iterate in a period that failed; the status of each period; and a guide."""
 
-    paths: Array
-    status: Array
+    paths: Any  # JAX arrays, or NumPy ones once they have left the engine
+    status: Any
     guide: Guide | None
 
     @property
@@ -44,6 +44,7 @@ class Known(NamedTuple):
 _QUICK = {"xla_backend_optimization_level": 1} | (
     {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 )
+_REGISTERS = 350_000  # in all lanes together: about 2 MB, which measured fastest
 
 
 class Program:
@@ -68,7 +69,7 @@ class Program:
         """How many runs to solve at a time, or None for all: more of a small model fit the same cache."""
         if self.lowering.lanes is None or self.stacked:
             return self.lowering.lanes
-        return self.lowering.lanes * (8 if self._sweep.size < 200 else 4 if self._sweep.size < 800 else 1)
+        return int(np.clip(2 ** int(np.log2(_REGISTERS / self._sweep.size)), 16, 2048))
 
     @property
     def bytes_per_lane(self) -> tuple[int, int]:
@@ -127,9 +128,9 @@ class Program:
         results: list[Any] = [(periods, n), ((periods,), np.int32)]
         if not self.stacked:
             scan = functools.partial(solve_periods, self.system, self._sweep, self.solver, self.dynamic, self.lags)
-            results += [(periods, size), (periods, size, size), (periods, size)]
+            results += [] if guide else [(periods, size), (periods, size, size), (periods, size)]
             paths, status, *found = lanewise(scan, [*args, *(guide or ())], results, self.lanes)
-            return Outcome(paths, status, Guide(*found))
+            return Outcome(paths, status, guide or Guide(*found))
 
         def each_alone(*arrays: Array) -> list[Array]:
             def one(lane: Array) -> tuple[Array, Array]:

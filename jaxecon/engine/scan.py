@@ -40,7 +40,7 @@ def solve_periods(
     tol: Array,
     *guide: Array,
 ) -> tuple[Array, ...]:
-    """The paths, the status of each period, and a `Guide`. A period that fails keeps its last iterate."""
+    """The paths, each period's status, and a `Guide` unless one is given. A failed period keeps its last iterate."""
     periods, n = intercepts.shape[:2]
     lanes = max(array.shape[-1] for array in (coefficients, endogenous, exogenous, intercepts, tol, *guide))
     size = len(system.feedback)
@@ -59,11 +59,10 @@ def solve_periods(
             ("exogenous", flat["exogenous"], lags + t, exogenous.shape[1], n),
             ("data", flat["data"], lags + t, n, 0),
             ("intercept", flat["intercept"], t, n, 0),
-            ("lagged", history, lags + t, n, 0),
+            ("lagged", history if dynamic else flat["data"], lags + t, n, 0),
         ):
             if sweep.loads[kind]:
-                loaded = array.at[now * width + addresses(kind, width, first)].get(mode="promise_in_bounds")
-                registers = put(registers, sweep.first[kind], loaded)
+                registers = sweep.copy(registers, sweep.first[kind], array, now * width + addresses(kind, width, first))
         data, holds = row(endogenous, lags + t)[sweep.layout], row(held, t)[:, 0]
         frozen = put(jnp.zeros(sweep.size, bool), FIRST_INPUT, holds[sweep.layout])
         registers = sweep.prepare(put(registers, FIRST_INPUT, data), frozen)
@@ -79,11 +78,10 @@ def solve_periods(
                 root, wanted = root._replace(x=x), alive & ~converged
             registers, root = newton(period, registers, starts, root, wanted, solver == "gauss-seidel")
             registers = sweep.finish(put(registers, FIRST_INPUT, root.x), frozen)
-        values = registers[FIRST_INPUT + np.argsort(sweep.layout)]
-        broken = (root.status == SOLVED) & ~jnp.isfinite(values).all(axis=0)
+        broken = (root.status == SOLVED) & ~jnp.isfinite(registers[FIRST_INPUT : FIRST_INPUT + n]).all(axis=0)
         root = root._replace(status=jnp.where(broken, NOT_FINITE, root.status))
-        history = put(history, (lags + t) * n, values) if dynamic else history
-        return (registers, history, root), (values, root.status, root.x, root.gain, root.noise)
+        history = sweep.copy(history, (lags + t) * n, registers, FIRST_INPUT + np.argsort(sweep.layout))
+        return (registers, history, root), (root.status, *(() if guide else root[:3]))
 
     registers = put(jnp.zeros((sweep.size, lanes)), ONE, jnp.ones((1, 1)))
     slots = np.array([system.slot[leaf.name] for leaf in sweep.loads["coefficient"]], np.int32)
@@ -91,7 +89,8 @@ def solve_periods(
     history = jnp.broadcast_to(flat["data"], (len(flat["data"]), lanes))
     before = jnp.broadcast_to(endogenous[lags - 1][sweep.layout[:size]], (size, lanes))
     last = Root(before, jnp.full((size, size, lanes), jnp.nan), jnp.zeros_like(before), jnp.zeros(lanes, jnp.int32))
-    return lax.scan(step, (registers, history, last), jnp.arange(periods, dtype=jnp.int32))[1]
+    (_, history, _), found = lax.scan(step, (registers, history, last), jnp.arange(periods, dtype=jnp.int32))
+    return history[lags * n : (lags + periods) * n].reshape(periods, n, lanes), *found
 
 
 def _starts(data: Array, previous: Array, held: Array) -> Array:

@@ -27,7 +27,7 @@ class Sweep:
 
     def __init__(self, system: System, lowering: Lowering) -> None:
         graph, names, feedback = system.graph, system.endogenous, system.feedback
-        closing = set(feedback)
+        self.copy, closing = lowering.copy, set(feedback)
         recursive = [column for column in system.order if column not in closing]
         self.layout = np.array(feedback + recursive)  # the variable in each of the first registers
         current = [graph.leaf("series", names[column]) for column in self.layout]

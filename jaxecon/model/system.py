@@ -1,6 +1,7 @@
 """A model as one graph: the form that estimation, the engine and failure reports all work from."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 from jaxecon.model.equation import Equation
 from jaxecon.model.graph import Graph
@@ -39,6 +40,19 @@ class System:
             for name, equation in equations.items()
             for lag, rho in enumerate(equation.rhos, 1)
         ]
+
+    @cached_property
+    def linear(self) -> bool:
+        """Whether the equations are linear in all but the coefficients."""
+        varies: dict[int, bool] = {}
+        for number in self.graph.below(self.values):
+            op, args, value = self.graph.nodes[number]
+            count = sum(varies[arg] for arg in args)
+            scaled = count == 1 and (op == "multiply" or (op == "divide" and varies[args[0]]))
+            if count and op != "sum" and not scaled:
+                return False
+            varies[number] = value.kind != "coefficient" if op == "leaf" else count > 0
+        return True
 
     def residual(self, column: int) -> int:
         """The value of an equation minus its variable, which cancels exactly in `p = p + demand - supply`."""

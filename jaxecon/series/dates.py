@@ -24,7 +24,7 @@ def frequency_of(days: np.ndarray) -> Calendar | None:
     if len(days) < 2:
         return None
     months = days.astype("datetime64[M]")
-    since, until = (days - months).astype(np.int64), (months + 1 - days).astype(np.int64) - 1
+    since, until = (days - months).astype(np.int64), (months + np.timedelta64(1, "M") - days).astype(np.int64) - 1
     month_steps = np.diff(months.astype(np.int64))
     steps: np.ndarray = np.diff(days.astype(np.int64))
     if month_steps.min() > 0 and (np.ptp(since) <= 1 or since.max() <= _HOLIDAYS or until.max() <= _HOLIDAYS):
@@ -36,7 +36,7 @@ def frequency_of(days: np.ndarray) -> Calendar | None:
     if steps.max() == 1:
         return DAILY
     for calendar in (HALF_MONTHLY, TEN_DAY) if weekly else (HALF_MONTHLY, TEN_DAY, WEEKS_53):
-        for edges in (days, days + 1):
+        for edges in (days, days + np.timedelta64(1, "D")):
             ordinals = calendar.holding(edges)
             if (calendar.first_days(ordinals) == edges).all() and _mostly(np.diff(ordinals), 1):
                 return calendar

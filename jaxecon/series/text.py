@@ -61,7 +61,8 @@ def read_bytes(path: PathLike) -> bytes:
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:
     """The text, and whether its code page had to be assumed."""
-    known = next((codec for mark, codec in _MARKS if content.startswith(mark)), None) or encoding or _wide(content)
+    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+    known = marked or encoding or _wide(content)
     assumed = False
     try:
         text = content.decode(known or "utf-8")
@@ -70,7 +71,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
     except ValueError as error:
         if known:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise DataError(f"{name}, line {line}: the text is not valid {known}. Check encoding=.") from None
+            advice = "The file's first bytes say that it is: save it again." if marked else "Check encoding=."
+            raise DataError(f"{name}, line {line}: the text is not valid {known}. {advice}") from None
         text, assumed = content.decode("cp1252", errors="replace"), True
     if "\0" in text:
         raise DataError(f"{name} is not a text file. If it is, pass its encoding=.")

@@ -14,7 +14,7 @@ from jaxecon.engine.status import DIVERGED, NOT_FINITE, SINGULAR
 from jaxecon.model.model import Model
 from jaxecon.runs.programs import computing_on, find_devices, program_for
 from jaxecon.runs.run import Run
-from jaxecon.simulation.draws import Source, disturbed, draw, with_means
+from jaxecon.simulation.draws import Source, disturbed, draw, spread, with_means
 from jaxecon.simulation.expressions import Expressions
 from jaxecon.simulation.tally import LISTED_FAILURES, Bins, Tally
 
@@ -77,32 +77,44 @@ def replications(
 ) -> tuple[Any, Any, Any]:
     """The values, the status and the control variates of the replications `which`, along last axes."""
     import jax
+    import jax.numpy as jnp
 
-    sources = design.sources
+    sources, drawn = design.sources, draw(design.sources, numbers, len(arrays.held), design.antithetic, seed, which)
 
-    def one(numbers: list[Any], number: Any) -> tuple[Any, Any, Any]:
-        def outcome(deviations: list[Any]) -> tuple[Any, Any]:
-            moved = disturbed(arrays, program.lags, sources, with_means(sources, numbers, deviations))
-            return design.measure(program, moved, guide, extra)
+    def outcome(deviations: list[Any]) -> tuple[Any, Any]:
+        moved = disturbed(arrays, program.lags, sources, with_means(sources, numbers, deviations))
+        return design.measure(program, moved, guide, extra)
 
-        deviations = draw(sources, numbers, len(arrays.held), design.antithetic, seed, number)
+    def one(deviations: list[Any]) -> tuple[Any, Any, Any]:
         if not design.control_variates:
             return *outcome(deviations), None
         origin = [np.zeros(deviation.shape) for deviation in deviations]
         return *outcome(deviations), jax.jvp(lambda d: outcome(d)[0], (origin,), (deviations,))[1]
 
-    return jax.vmap(one, ([0 if source.by_replication else None for source in sources], 0), -1)(numbers, which)
+    if _is_affine(program, design, len(arrays.held), len(which)):
+        origin = [np.zeros(values.shape[:-1]) for values in drawn]
+        slopes, (level, status) = jax.jacfwd(lambda d: (lambda found: (found[0], found))(outcome(d)), has_aux=True)(
+            origin
+        )
+        change = sum(jnp.tensordot(slope, values, 2) for slope, values in zip(slopes, drawn, strict=True))
+        status = jnp.broadcast_to(status[:, None], (len(status), len(which)))
+        return level[..., None] + change, status, change if design.control_variates else None
+    sources, drawn = zip(*(spread(program, *pair) for pair in zip(sources, drawn, strict=True)), strict=True)
+    return jax.vmap(one, -1, -1)(list(drawn))
+
+
+def _is_affine(program: "Program", design: Design, periods: int, batch: int) -> bool:
+    """Whether the values are exactly linear in draws so few that one matrix product beats solving."""
+    plain = isinstance(design.measure, Paths) and design.measure.expressions is None and not program.stacked
+    count = periods * sum(len(source.columns) or batch for source in design.sources)
+    return plain and count <= min(256, batch // 8) and program.system.linear
 
 
 def _drawn(program: "Program", design: Design, periods: int, seed: Any, numbers: Any, which: Any) -> list[Any]:
     import jax
 
-    def one(numbers: list[Any], number: Any) -> list[Any]:
-        return with_means(
-            design.sources, numbers, draw(design.sources, numbers, periods, design.antithetic, seed, number)
-        )
-
-    return jax.vmap(one, ([0 if source.by_replication else None for source in design.sources], 0))(numbers, which)
+    deviations = draw(design.sources, numbers, periods, design.antithetic, seed, which)
+    return jax.vmap(lambda each: with_means(design.sources, numbers, each), -1)(deviations)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,14 @@
 """The random part of one replication, as a pure function of the seed and the replication's number."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jaxecon.engine.arrays import Arrays
+
+if TYPE_CHECKING:
+    from jaxecon.engine.program import Program
 
 
 class Source(NamedTuple):
@@ -27,28 +30,34 @@ class Source(NamedTuple):
 
 
 def draw(
-    sources: Sequence[Source], numbers: Sequence[Any], periods: int, paired: bool, seed: Any, number: Any
+    sources: Sequence[Source], numbers: Sequence[Any], periods: int, paired: bool, seed: Any, which: Any
 ) -> list[Any]:
-    """Each source's deviation from its mean. The second of an antithetic pair takes that of the first, negated."""
-    import jax
+    """Each source's deviation from its mean, with a last axis over the replications `which`.
+
+    The second of an antithetic pair takes that of the first, negated.
+    """
     import jax.numpy as jnp
 
-    base = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), number // 2 if paired else number)
-    found = []
+    from jaxecon.simulation.generator import normals, uniforms
+
+    counters, times, found = which // 2 if paired else which, np.arange(periods), []
     for position, (source, values) in enumerate(zip(sources, numbers, strict=True)):
-        key = jax.random.fold_in(base, position) if position else base
+        key = seed + np.array([0, position], np.uint32)
         if source.kind == "mixed":
-            values = jax.random.normal(key, (periods, len(values))) @ values
+            z = normals(key, times * len(values) + np.arange(len(values))[:, None], counters)
+            values = jnp.tensordot(values, z, (0, 0)).swapaxes(0, 1)
         elif source.kind == "rows":
-            starts = jax.random.randint(key, (-(-periods // source.block), 1), 0, len(values), jnp.int32)
-            values = values[(starts + jnp.arange(source.block)).ravel()[:periods] % len(values)]
+            starts = (uniforms(key, times // source.block, counters) * len(values)).astype(jnp.int32)
+            values = values[(starts + times[:, None] % source.block) % len(values)].swapaxes(1, 2)
         elif source.kind == "normal":
-            values = values[1] * jax.random.normal(key, (periods, 1))
+            values = (values[1] * normals(key, times, counters))[:, None]
         elif source.kind == "uniform":
-            values = values[1] * jax.random.uniform(key, (periods, 1), minval=-1.0, maxval=1.0)
+            values = (values[1] * (2 * uniforms(key, times, counters) - 1))[:, None]
         elif source.kind == "coefficients":
-            values = values @ jax.random.normal(key, values.shape[1:])
-        found.append(jnp.where(number % 2, -values, values) if paired else values)
+            values = values @ normals(key, np.arange(values.shape[1]), counters)
+        else:
+            values = jnp.moveaxis(values, 0, -1)
+        found.append(jnp.where(which % 2, -values, values) if paired else values)
     return found
 
 
@@ -69,11 +78,25 @@ def disturbed(arrays: Arrays, lags: int, sources: Sequence[Source], draws: Seque
         elif source.columns[0] >= n:
             moved = jnp.asarray(arrays.exogenous).at[lags : lags + periods, source.columns[0] - n].add(values[:, 0])
             arrays = arrays._replace(exogenous=moved)
+        elif source.columns == tuple(range(n)):
+            arrays = arrays._replace(disturbances=arrays.disturbances + values)
         else:
-            place = np.full(n, len(source.columns))  # a gather fuses with what reads it, and a scatter does not
-            place[list(source.columns)] = np.arange(len(source.columns))
-            arrays = arrays._replace(disturbances=arrays.disturbances + jnp.pad(values, ((0, 0), (0, 1)))[:, place])
+            moved = jnp.asarray(arrays.disturbances).at[:, np.array(source.columns)].add(values)
+            arrays = arrays._replace(disturbances=moved)
     return arrays
+
+
+def spread(program: "Program", source: Source, values: Any) -> tuple[Source, Any]:
+    """A batch of disturbances to some equations as one to all, which is far quicker than `disturbed` under `vmap`."""
+    import jax.numpy as jnp
+
+    if source.kind not in ("mixed", "rows", "given"):
+        return source, values
+    (periods, count, lanes), n = values.shape, len(program.system.endogenous)
+    places, drawn = np.zeros((periods, n), np.int32), np.isin(np.arange(n), source.columns)[:, None]
+    places[:, list(source.columns)] = np.arange(periods * count).reshape(periods, count)
+    whole = program.lowering.copy(jnp.zeros((periods * n, lanes)), 0, values.reshape(-1, lanes), places.ravel())
+    return source._replace(columns=tuple(range(n))), jnp.where(drawn, whole.reshape(periods, n, lanes), 0.0)
 
 
 def seed_words(seed: int, stream: int = 0) -> np.ndarray:

@@ -53,7 +53,9 @@ class SolutionFunction:
         import jax
 
         given = dict(zip(self._places(), (coefficients, initial, exogenous, add_factors, disturbances), strict=True))
-        if not jax.config.jax_enable_x64 and any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(given)):
+        if not jax.config.values["jax_enable_x64"] and any(
+            isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(given)
+        ):
             raise DataError("JAX is set to single precision. Work inside `with jax.enable_x64(True):`.")
         with self._run.computing():
             arrays, program = self._run.arrays, self._run.program
@@ -61,7 +63,7 @@ class SolutionFunction:
                 if value is not None:
                     arrays = self._replaced(arrays, name, value)
             paths = program.traceable(arrays)
-        return paths if jax.config.jax_enable_x64 else np.asarray(paths)
+        return paths if jax.config.values["jax_enable_x64"] else np.asarray(paths)
 
     def _replaced(self, arrays: Arrays, name: str, value: Any) -> Arrays:
         import jax.numpy as jnp

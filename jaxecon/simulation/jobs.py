@@ -64,6 +64,11 @@ def _check_design(design: Design, count: int) -> None:
         raise DataError("antithetic pairs already remove all that control variates would. Choose one of them.")
     if design.antithetic and count % 2:
         raise DataError(f"antithetic pairs need an even number of replications, not {count}.")
+    if design.antithetic and any(source.kind == "rows" for source in design.sources):
+        warn(
+            "antithetic pairs negate the resampled residuals, so the draws lose any skewness that those have."
+            " antithetic=False keeps it."
+        )
 
 
 def checked(tally: Tally, run: Run, job: Job, count: int) -> Tally:

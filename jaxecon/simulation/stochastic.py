@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxecon.errors import DataError, ModelError, check_choice, warn
+from jaxecon.errors import DataError, ModelError, check_choice
 from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
 from jaxecon.model.parser import parse_expression
@@ -90,11 +90,6 @@ def stochastic_simulate(
     job, count = job_of(fit, run, measure, baseline.guide, window, replications, shocks, seed, batch_size, **options)
     if not anticipated:
         _check_surprises(run, job)
-    if antithetic and any(source.kind == "rows" for source in job.design.sources):
-        warn(
-            "antithetic pairs negate the resampled residuals, so the draws lose any skewness that those have."
-            " control_variates=True keeps it."
-        )
 
     cells = run.periods * (len(names) + len(texts))
     if keep_paths or 8 * cells * count <= budget:

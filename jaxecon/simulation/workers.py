@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+
 from jaxecon.errors import DataError
 from jaxecon.runs.programs import core_count, find_devices
 from jaxecon.runs.run import Run
@@ -33,7 +35,7 @@ def batch_for(run: Run, replications: int) -> int:
 
 def tally_of(job: Job, replications: int, client: Any = None, progress: bool | None = False, start: int = 0) -> Tally:
     """The replications numbered from `start` to `replications - 1`."""
-    total = Tally(job.bins, job.keep)
+    total, room = Tally(job.bins, job.keep), np.empty(0)
     batches = 1 if job.keep and client is None else max(1, min(_TASK, (replications - start) // job.batch // 16))
     size = job.batch * batches
     tasks = ((first, min(size, replications - first), first // size) for first in range(start, replications, size))
@@ -46,6 +48,12 @@ def tally_of(job: Job, replications: int, client: Any = None, progress: bool | N
             (first, count, _), future = waiting.popleft()
             part = future.result()
             waiting.extend((task, submit(*task)) for task in itertools.islice(tasks, 1))
+            for at, (numbers, values) in enumerate(part.kept):
+                # One large array gets huge pages. Fresh small ones cost a quarter of the run in page faults.
+                room = room if room.size >= values.size else np.empty(len(values) * (replications - first))
+                kept, room = room[: values.size].reshape(values.shape), room[values.size :]
+                kept[:] = values
+                part.kept[at] = numbers, kept
             total.merge(part)
             show(first + count)
     return total

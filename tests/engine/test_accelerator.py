@@ -50,7 +50,8 @@ def lowered(function, run):
 @pytest.mark.parametrize("function", [Program.solve, batch, gradient])
 def test_lowers_for_cuda_without_host_calls_or_a_branch_for_each_instruction(run, function):
     text = lowered(function, run)
-    assert not any(word in text for word in ("callback", "xla_cpu", "stablehlo.case"))
+    assert not any(word in text for word in ("callback", "xla_cpu"))
+    assert text.count("stablehlo.case") == 2 * (function is batch)  # the generator's two, outside every loop
 
 
 def test_a_model_with_leads_lowers_for_cuda():

@@ -8,14 +8,14 @@ from numpy.testing import assert_allclose
 
 import jaxecon as je
 from jaxecon.engine import dense
-from jaxecon.engine.lowering import _log
+from jaxecon.engine.lowering import fast_log
 
 
 def test_the_logarithm_is_good_to_two_units_in_the_last_place():
     random = np.random.default_rng(0)
     x = np.concatenate([np.exp(random.uniform(-700, 700, 10**5)), 1 + random.normal(size=10**5) * 1e-3])
     with jax.enable_x64(True):
-        found, edges = np.asarray(jax.jit(_log)(np.append(x, [0, -1, np.inf, np.nan, 1]))), slice(len(x), None)
+        found, edges = np.asarray(jax.jit(fast_log)(np.append(x, [0, -1, np.inf, np.nan, 1]))), slice(len(x), None)
     assert (abs(found[: len(x)] - np.log(x)) <= 2 * np.spacing(abs(np.log(x)))).all()
     np.testing.assert_array_equal(found[edges], [-np.inf, np.nan, np.inf, np.nan, 0])
 

@@ -1,0 +1,55 @@
+"""Random numbers from Threefry-2x32, JAX's counter-based generator. The counter is (replication, position).
+
+The rounds are written out because `jax.random` runs them as a loop on a CPU, several times slower and slow to compile.
+A test holds them to JAX's own.
+"""
+
+import functools
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxecon.engine.lowering import fast_log
+
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+
+
+def threefry(key: Any, first: Any, second: Any) -> tuple[Array, Array]:
+    """Twenty rounds, as in Salmon, Moraes, Dror and Shaw (2011)."""
+    keys = key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA)
+    a, b = first + keys[0], second + keys[1]
+    for group in range(5):
+        for rotation in _ROTATIONS[group % 2]:
+            a = a + b
+            b = ((b << rotation) | (b >> (32 - rotation))) ^ a
+        a, b = a + keys[(group + 1) % 3], b + keys[(group + 2) % 3] + np.uint32(group + 1)
+    return a, b
+
+
+def _centred(key: Any, positions: np.ndarray, replications: Any) -> list[Array]:
+    """Two (*positions, replications) arrays, uniform strictly between -1/2 and 1/2."""
+    a, b = threefry(key, replications, positions.astype(np.uint32)[..., None])
+    both = _stored(key, (a.astype(jnp.uint64) << 32) | b)
+    words = (lax.bitcast_convert_type(word.astype(jnp.uint32), jnp.int32) for word in (both >> 32, both))
+    return [(word.astype(float) + 0.5) * 2.0**-32 for word in words]
+
+
+def uniforms(key: Any, positions: np.ndarray, replications: Any) -> Array:
+    return _centred(key, positions, replications)[0] + 0.5
+
+
+def normals(key: Any, positions: np.ndarray, replications: Any) -> Array:
+    """By Box and Muller's transform, with a series for the sine. With 32 bits for the radius, the tails end at 6.76."""
+    u, v = _centred(key, positions, replications)
+    angle, terms = math.pi * v, [(-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1)]
+    sine = angle * functools.reduce(lambda total, term: total * angle**2 + term, terms, jnp.zeros_like(v))
+    return _stored(key, jnp.sqrt(-2 * fast_log(u + 0.5)) * sine)
+
+
+def _stored(key: Any, values: Array) -> Array:
+    """The values, behind a branch that is always taken. XLA would else compute them again, and one at a time, inside
+    all that reads them."""
+    return lax.cond(lax.optimization_barrier(key[0]) == key[0], lambda same: same, jnp.zeros_like, values)
