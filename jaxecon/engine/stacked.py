@@ -10,7 +10,7 @@ from jaxecon.engine.linearisation import Residuals
 from jaxecon.engine.period import NEWTON_STEPS, ROUNDING
 from jaxecon.engine.status import DIVERGED, NOT_FINITE, SINGULAR, SOLVED
 
-_RUNNING = -1
+_RUNNING, _REPAIRS = -1, 30
 _INPUTS = frozenset({"exogenous", "intercepts"})
 
 
@@ -39,6 +39,8 @@ def solve_stacked(residuals: Residuals, lags: int, inputs: Mapping[str, Array], 
         terms = jnp.where(jnp.isfinite(terms), terms, 0.0)
         noise = ROUNDING * terms.max(axis=0)
         small = (jnp.abs(step) <= tol * jnp.maximum(jnp.abs(paths), terms) + noise).all()
+        # In an implicit equation the terms are not in the variable's units, so the residual must be small too.
+        small &= (jnp.abs(search.residuals) <= tol * terms.max(axis=0) + noise).all()
         converged = small | (jnp.abs(search.residuals) <= noise).all()
         scale = jnp.maximum(terms, jnp.abs(step)).max(axis=0)
 
@@ -65,7 +67,17 @@ def solve_stacked(residuals: Residuals, lags: int, inputs: Mapping[str, Array], 
 
     window = inputs["endogenous"]
     start = lax.scan(fill, jnp.ones(window.shape[1]), window[: lags + periods])[1][lags:]
-    first = evaluate(start)
+
+    def repair(trial: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        """Where some equations have no value at the start, the others move their variables first."""
+        paths = trial[0] + jnp.where(jnp.isfinite(trial[1]), trial[1], 0.0)
+        return paths, evaluate(paths), trial[2] + 1
+
+    start, first, _ = lax.while_loop(
+        lambda trial: ~jnp.isfinite(trial[1]).all() & (trial[2] <= _REPAIRS),
+        repair,
+        (start, jnp.full_like(start, jnp.nan), jnp.int32(0)),
+    )
     status = jnp.where(jnp.isfinite(first).all(), _RUNNING, NOT_FINITE).astype(jnp.int32)
     end = lax.while_loop(lambda search: search.status == _RUNNING, advance, _Search(start, first, jnp.int32(0), status))
     return end.paths, jnp.full(periods, end.status)
