@@ -23,6 +23,8 @@ class Residuals:
     def __init__(self, system: System, dynamic: bool, lags: int, lowering: Lowering) -> None:
         self._system, self._dynamic, self._lags = system, dynamic, lags
         graph, roots = system.graph, {}
+        # A plain step on an equation that reads its own variable can throw it far off.
+        self.explicit = np.array([name not in system.needs[name] for name in system.endogenous])
         for column in system.order:
             name = system.endogenous[column]
             fixed = graph.difference(graph.leaf("data", name), graph.leaf("series", name))

@@ -69,7 +69,7 @@ class Program:
         """How many runs to solve at a time, or None for all: more of a small model fit the same cache."""
         if self.lowering.lanes is None or self.stacked:
             return self.lowering.lanes
-        return int(np.clip(2 ** int(np.log2(_REGISTERS / self._sweep.size)), 16, 2048))
+        return int(np.clip(2 ** int(np.log2(_REGISTERS / self._sweep.size)), 32, 2048))
 
     @property
     def bytes_per_lane(self) -> tuple[int, int]:

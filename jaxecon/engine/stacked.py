@@ -69,8 +69,8 @@ def solve_stacked(residuals: Residuals, lags: int, inputs: Mapping[str, Array], 
     start = lax.scan(fill, jnp.ones(window.shape[1]), window[: lags + periods])[1][lags:]
 
     def repair(trial: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        """Where some equations have no value at the start, the others move their variables first."""
-        paths = trial[0] + jnp.where(jnp.isfinite(trial[1]), trial[1], 0.0)
+        """Where some equations have no value at the start, the others set their variables first."""
+        paths = trial[0] + jnp.where(jnp.isfinite(trial[1]) & residuals.explicit, trial[1], 0.0)
         return paths, evaluate(paths), trial[2] + 1
 
     start, first, _ = lax.while_loop(

@@ -1,12 +1,14 @@
 """Equations written in Python. They give the same trees as their MDL."""
 
+import hashlib
 import inspect
 import os
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxecon.errors import ModelError
@@ -169,12 +171,28 @@ def call(function: Callable[..., Any], *args: Operand) -> Term:
     try:  # traced now, so that a fault shows at the line that wrote the equation
         hash(function)
         with jax.enable_x64(True):
-            slopes = jax.grad(lambda values: jnp.asarray(function(*values), dtype=float))
-            jax.eval_shape(slopes, [jax.ShapeDtypeStruct((), jnp.float64)] * len(args))
+            slopes = jax.value_and_grad(lambda values: jnp.asarray(function(*values), dtype=float))
+            traced = jax.make_jaxpr(slopes)([jax.ShapeDtypeStruct((), jnp.float64)] * len(args))
     except Exception as error:
         reason = str(error).partition("\n")[0]
         raise ModelError(f"{term!s:.60} is not a differentiable scalar JAX function: {reason}") from error
-    return term
+    seen = [str(traced.jaxpr), *(np.asarray(constant).tolist() for constant in traced.consts)]
+    return apply("call", *args, value=_Traced(function, hashlib.sha256(repr(seen).encode()).hexdigest()))
+
+
+@dataclass(frozen=True)
+class _Traced:
+    """A function, and what it computed when it was traced: with other globals it makes another model."""
+
+    function: Callable[..., Any]
+    digest: str
+
+    @property
+    def __name__(self) -> str:
+        return getattr(self.function, "__name__", "function")
+
+    def __call__(self, *args: Any) -> Any:
+        return self.function(*args)
 
 
 def _named(op: str, names: str | Iterable[str]) -> tuple[Term, ...]:

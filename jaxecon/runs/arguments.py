@@ -89,6 +89,8 @@ def held_window(exogenize: Exogenize, model: Model, calendar: Calendar, first: i
     held = np.zeros((count, len(model.endogenous)), dtype=bool)
     if exogenize is None:
         return held
+    if isinstance(exogenize, pd.DataFrame):
+        raise DataError("exogenize= takes names, not values. Put the values in the data.")
     for name in names_of("exogenize", exogenize, model.endogenous, "an endogenous variable"):
         when = exogenize[name] if isinstance(exogenize, Mapping) else True
         column = held[:, model._system.column[name]]

@@ -151,6 +151,8 @@ class Job:
 
     def draws(self, which: np.ndarray) -> list[np.ndarray]:
         """What each source adds in these consecutive replications, along first axes."""
+        if not self.design.sources:
+            return []
         device = find_devices(self.device)[0]
         program = program_for(self.model, self.solver, self.dynamic, device)
         with computing_on(device):

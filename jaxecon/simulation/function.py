@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxecon.display import span_of
 from jaxecon.engine.arrays import Arrays
 from jaxecon.errors import DataError, check_choice
 from jaxecon.estimation.fit import Fit
@@ -14,13 +15,14 @@ from jaxecon.model.model import Model
 from jaxecon.runs.arguments import TOL, Exogenize, names_of
 from jaxecon.runs.run import Run
 from jaxecon.series.periods import PeriodLike
+from jaxecon.series.table import Table
 from jaxecon.simulation.prepare import prepare
 
 
 class SolutionFunction:
     """Call it for the paths, an array of `periods` by `model.endogenous`, with NaN from a period that fails on.
 
-    Each argument replaces its entry in `inputs`: as a whole array, or as a dict that replaces some of its columns.
+    Each argument replaces its entry in `inputs`: as a whole array, or by a dict or DataFrame of some columns.
     """
 
     def __init__(self, run: Run) -> None:
@@ -65,11 +67,22 @@ class SolutionFunction:
             paths = program.traceable(arrays)
         return paths if jax.config.values["jax_enable_x64"] else np.asarray(paths)
 
+    def _by_period(self, series: pd.Series, name: str) -> np.ndarray:
+        """A labelled path is read by its labels, never by position."""
+        run, before = self._run, self._run.inside.start
+        span = (run.first - before, before) if name == "initial" else (run.first, run.periods)
+        table = Table.from_frame(series.to_frame("values"), f"{name}=", run.history.calendar)
+        if not set(range(span[0], sum(span))) <= set(table.ordinals.tolist()):
+            raise DataError(f"{name}= must cover {span_of(table.calendar.index(*span))}.")
+        return table.window(["values"], *span)[:, 0]
+
     def _replaced(self, arrays: Arrays, name: str, value: Any) -> Arrays:
         import jax.numpy as jnp
 
         field, rows = self._places()[name]
         array, model = jnp.asarray(getattr(arrays, field)), self.model
+        if isinstance(value, pd.DataFrame) or (isinstance(value, pd.Series) and name == "coefficients"):
+            value = dict(value.items())
         places: list[tuple[Any, Any]] = [(rows, value)]
         if isinstance(value, Mapping) and name == "coefficients":
             places = [(model._system.slot[parameter_of(model, key, name)], item) for key, item in value.items()]
@@ -77,6 +90,8 @@ class SolutionFunction:
             kind, known = ("exogenous", model.exogenous) if name == "exogenous" else ("endogenous", model.endogenous)
             places = [((rows, known.index(key)), value[key]) for key in names_of(name, value, known, kind)]
         for place, item in places:
+            if isinstance(item, pd.Series):
+                item = self._by_period(item, name)
             item, shape = jnp.asarray(item, float), getattr(self._run.arrays, field)[place].shape
             if item.shape not in (shape, ()):
                 raise DataError(f"{name}= needs the shape {shape}, not {item.shape}.")

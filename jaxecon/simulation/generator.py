@@ -31,7 +31,7 @@ def threefry(key: Any, first: Any, second: Any) -> tuple[Array, Array]:
 
 def _centred(key: Any, positions: np.ndarray, replications: Any) -> list[Array]:
     """Two (*positions, replications) arrays, uniform strictly between -1/2 and 1/2."""
-    a, b = threefry(key, replications, positions.astype(np.uint32)[..., None])
+    a, b = threefry(key, jnp.asarray(replications, jnp.uint32), positions.astype(np.uint32)[..., None])
     both = _stored(key, (a.astype(jnp.uint64) << 32) | b)
     words = (lax.bitcast_convert_type(word.astype(jnp.uint32), jnp.int32) for word in (both >> 32, both))
     return [(word.astype(float) + 0.5) * 2.0**-32 for word in words]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 LISTED_FAILURES = 10_000
+_BLOCK = 2**15  # values that stay in the cache while all their statistics are taken
 
 
 class Moments(NamedTuple):
@@ -87,16 +88,20 @@ class Tally:
     def add(self, numbers: np.ndarray, values: np.ndarray, units: np.ndarray | None) -> None:
         if not len(numbers):
             return
-        self.values = self.values.merged(Moments.of(values))
-        self.low, self.high = np.minimum(self.low, values.min(axis=1)), np.maximum(self.high, values.max(axis=1))
+        if self.bins is not None and self.counts is None and not self.keep:
+            self.counts = np.zeros((len(values), self.bins.size), np.uint32)
+        found, step = np.empty((4, len(values))), max(1, _BLOCK // values.shape[1])
+        for cells in (slice(first, first + step) for first in range(0, len(values), step)):
+            block = values[cells]
+            found[:, cells] = *Moments.of(block)[1:], block.min(axis=1), block.max(axis=1)
+            if self.bins is not None and self.counts is not None:
+                Bins(self.bins.centre[cells], self.bins.scale[cells], self.bins.size).add(self.counts[cells], block)
+        self.values = self.values.merged(Moments(len(numbers), found[0], found[1]))
+        self.low, self.high = np.minimum(self.low, found[2]), np.maximum(self.high, found[3])
         if units is not None:
             self.units = self.units.merged(Moments.of(units))
         if self.keep:
             self.kept.append((numbers, values))
-        elif self.bins is not None:
-            if self.counts is None:
-                self.counts = np.zeros((len(values), self.bins.size), np.uint32)
-            self.bins.add(self.counts, values)
 
     def merge(self, other: "Tally") -> None:
         self.values, self.units = self.values.merged(other.values), self.units.merged(other.units)

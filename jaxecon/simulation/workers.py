@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,7 @@ def _pool(job: Job) -> Iterator[tuple[Callable[..., Any], int]]:
     devices, stop = find_devices(job.device), threading.Event()
     width = max(core_count(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
     pool = ThreadPoolExecutor(width, "jaxecon")
+    job = replace(job, device=devices[0]) if len(devices) == 1 else job  # JAX's default device is per thread
     try:
         yield (lambda first, count, slot: pool.submit(job.run, first, count, slot, stop)), width
     finally:

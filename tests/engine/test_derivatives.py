@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -101,3 +102,12 @@ def test_wrong_arguments_are_refused():
         assert function().dtype == np.float64
         with pytest.raises(je.DataError, match="single precision"):
             jax.grad(lambda g: function(exogenous={"g": g}).sum())(1.0)
+
+
+def test_pandas_arguments_are_read_by_label():
+    function, params = small(False), pd.Series({"rho1": 0.3, "d": 0.2, "b": 0.5, "a": 0.1})
+    added = pd.DataFrame({"y": np.arange(6.0) / 10, "c": 0.0}, range(1935, 1929, -1))
+    expected = function(add_factors={"y": np.arange(5.0, 0, -1) / 10})
+    assert_allclose(function(coefficients=params, add_factors=added), expected)
+    with pytest.raises(je.DataError, match="must cover 1930 to 1934"):
+        function(add_factors=added.iloc[:3])

@@ -211,6 +211,7 @@ def test_no_solution_is_never_the_last_iterate():
         ({"exogenize": ["cnn"]}, je.ModelError, "Did you mean cn"),
         ({"exogenize": "g"}, je.ModelError, "g is not an endogenous variable"),
         ({"add_factors": annual(g=[1])}, je.ModelError, "g is exogenous"),
+        ({"exogenize": annual(cn=[1])}, je.DataError, "names, not values"),
         ({"kind": "dinamic"}, je.DataError, "Did you mean dynamic"),
         ({"solver": "broyden"}, je.DataError, "auto, newton, gauss-seidel"),
         ({"tol": 0}, je.DataError, "tol= must be a number"),
@@ -234,3 +235,24 @@ def test_missing_inputs_are_named(klein):
         je.simulate(fit, data.rename(columns={"time": "times"}), 1921, 1941)
     with pytest.raises(je.DataError, match="cn has no value in 1921, which exogenize= needs"):
         je.simulate(fit, data.assign(cn=np.nan), 1921, 1941, exogenize="cn")
+
+
+def test_with_leads_neither_units_nor_a_start_without_a_value_matter():
+    model = identities("p = p + a/p - b*p + TSLEAD(p)", "z = LOG(y - p)", "y = 3*p + 4")
+    data = annual(a=[8e9] * 3, b=[2e9] * 3, p=[1, 1, 1, 0], y=[5] * 3)
+    assert_allclose(je.simulate(model, data, 2001, 2002).paths, [[2, math.log(8), 10]] * 2, rtol=1e-9)
+    found = je.simulate(model, data.assign(a=8, b=2, y=0, p=[2, 2, 2, 0]), 2001, 2002).paths
+    assert_allclose(found.iloc[-1], [2, math.log(8), 10], rtol=1e-9)
+    assert_allclose(je.simulate(model, data.assign(y=0), 2001, 2002).paths["p"], 2, rtol=1e-9)
+
+
+def test_a_function_whose_globals_change_makes_another_model():
+    (x, y), setting = je.build.variables("x y"), {}
+
+    def shifted(value):
+        return value + setting["shift"]
+
+    for shift in (2.0, 3.0):
+        setting["shift"] = shift
+        model = je.Model([je.build.identity(y, je.build.call(shifted, x))])
+        assert je.simulate(model, annual(x=[1, 1]), 2001, 2001).paths["y"].item() == 1 + shift
