@@ -85,12 +85,14 @@ class Bench:
     def command(self, side: str, work: str, seconds: float) -> list[Any]:
         return [self.python(side), HERE / f"side_{side}.py", work, self.options.cases, "found.npz", str(seconds)]
 
-    def _measure(self, side: str, work: str) -> dict[str, Any]:
-        self.seconds(*self.command(side, work, 0 if work == "million" else 3))
+    def _measure(self, side: str, work: str, turn: int) -> dict[str, Any]:
+        self.seconds(*self.command(side, work, 0 if work == "million" else 2))
         return dict(np.load(self.folder / "found.npz"))
 
     def contest(self, contest: Contest) -> tuple[str, bool]:
-        ours, theirs = self.measure("jaxecon", contest.work), self.measure(contest.side, contest.against)
+        sides = ("jaxecon", contest.work), (contest.side, contest.against)
+        turns = [[self.measure(*side, turn) for side in sides] for turn in range(self.options.turns)]
+        ours, theirs = (min(runs, key=lambda run: run["best"]) for runs in zip(*turns, strict=True))
         gap = "", True
         if contest.allowed is not None:
             size = abs(ours["result"]).max(axis=-2 if ours["result"].ndim > 1 else 0, keepdims=True)
@@ -134,6 +136,7 @@ def main() -> int:
     works = list(dict.fromkeys([*(contest.work for contest in CONTESTS), "process", *ALONE]))
     parser.add_argument("--only", nargs="+", choices=works, default=works, metavar="WORK", help=", ".join(works))
     parser.add_argument("--cases", type=lambda text: Path(text).resolve(), default=HERE.parents[1] / "shared" / "cases")
+    parser.add_argument("--turns", type=int, default=2, help="how often the sides alternate; the best time counts")
     parser.add_argument("--device", help="cpu or gpu; by default JAX's own choice")
     parser.add_argument("--python312", default="python3.12", help="the interpreter that makes the peers' environments")
     for side in PACKAGES:
@@ -157,7 +160,7 @@ def main() -> int:
         header("Work", "First call (s)", "Then (s)", "Peak memory (MB)")
         for work, title in {"errors": "MARTIN, multipliers with standard errors", **ALONE}.items():
             if work in options.only:
-                found = bench.measure("jaxecon", work)
+                found = bench.measure("jaxecon", work, 0)
                 then = f"({found['result']:.0f} failed)" if work == "million" else f"{found['best']:.3g}"
                 print(row(title, f"{found['first']:.3g}", then, f"{found['megabytes']:.0f}"), flush=True)
     return 0 if agreed else 1

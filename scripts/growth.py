@@ -18,7 +18,7 @@ from timing import INSTRUMENTS, TARGETS, measured, peak_megabytes
 
 import jaxecon as je
 
-SIZES = [(1, 24, 256), (10, 24, 256), (30, 24, 256), (10, 48, 256), (10, 96, 256), (10, 24, 1024), (10, 24, 4096)]
+SIZES = [(1, 24, 256), (10, 24, 256), (30, 24, 256), (10, 96, 256), (10, 24, 1024)]
 
 
 def linked(cases: Path, copies: int) -> tuple[str, pd.DataFrame]:

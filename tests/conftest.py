@@ -1,5 +1,4 @@
 import gc
-import os
 from pathlib import Path
 
 import pytest
@@ -8,9 +7,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
-# Tracing makes many objects and little garbage. And compiling in one piece takes less time in all than in parallel ones.
-gc.set_threshold(100_000)
-os.environ["XLA_FLAGS"] = f"--xla_cpu_parallel_codegen_split_count=1 {os.environ.get('XLA_FLAGS', '')}"
+gc.set_threshold(100_000)  # tracing makes many objects and little garbage
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 
@@ -21,3 +18,13 @@ def cases():
     if not CASES.is_dir():
         pytest.skip("the reference cases (../shared/cases) are absent")
     return CASES
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_compilations(tmp_path_factory, worker_id):
+    """The manual, the notebooks and the tests compile many of the same programs. One run's workers share them."""
+    import jax
+
+    base = tmp_path_factory.getbasetemp()
+    jax.config.update("jax_compilation_cache_dir", str((base if worker_id == "master" else base.parent) / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
