@@ -4,7 +4,51 @@ Names are imported when they are first used, so that a command that needs no sol
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # for editors and type checkers, which take `name as name` for an export
+    from jaxecon import build as build
+    from jaxecon import examples as examples
+    from jaxecon import plot as plot
+    from jaxecon import series as series
+    from jaxecon.analysis.comparison import compare_derivatives as compare_derivatives
+    from jaxecon.analysis.comparison import compare_std_errors as compare_std_errors
+    from jaxecon.analysis.forecast import forecast as forecast
+    from jaxecon.analysis.multipliers import multiplier_table as multiplier_table
+    from jaxecon.analysis.multipliers import multipliers as multipliers
+    from jaxecon.analysis.reduced import long_run_multipliers as long_run_multipliers
+    from jaxecon.analysis.reduced import reduced_form as reduced_form
+    from jaxecon.analysis.roots import roots as roots
+    from jaxecon.analysis.terminal import terminal_sensitivity as terminal_sensitivity
+    from jaxecon.errors import DataError as DataError
+    from jaxecon.errors import EstimationError as EstimationError
+    from jaxecon.errors import JaxeconError as JaxeconError
+    from jaxecon.errors import JaxeconWarning as JaxeconWarning
+    from jaxecon.errors import ModelError as ModelError
+    from jaxecon.errors import SolveError as SolveError
+    from jaxecon.estimation.chow import chow_test as chow_test
+    from jaxecon.estimation.estimate import estimate as estimate
+    from jaxecon.estimation.fit import Fit as Fit
+    from jaxecon.estimation.fit import load_fit as load_fit
+    from jaxecon.model.mdl import parse_model as parse_model
+    from jaxecon.model.mdl import read_model as read_model
+    from jaxecon.model.model import Model as Model
+    from jaxecon.policy.control import optimize as optimize
+    from jaxecon.policy.targeting import target as target
+    from jaxecon.reporting.page import report as report
+    from jaxecon.series.read import read_data as read_data
+    from jaxecon.series.scenario import adjust as adjust
+    from jaxecon.series.scenario import compare as compare
+    from jaxecon.series.write import write_data as write_data
+    from jaxecon.simulation.deterministic import simulate as simulate
+    from jaxecon.simulation.deterministic import tracking_add_factors as tracking_add_factors
+    from jaxecon.simulation.experiment import estimator_experiment as estimator_experiment
+    from jaxecon.simulation.function import as_function as as_function
+    from jaxecon.simulation.goodness import goodness_of_fit as goodness_of_fit
+    from jaxecon.simulation.shocks import Bootstrap as Bootstrap
+    from jaxecon.simulation.shocks import GivenShocks as GivenShocks
+    from jaxecon.simulation.shocks import Noise as Noise
+    from jaxecon.simulation.stochastic import stochastic_simulate as stochastic_simulate
 
 __version__ = "0.1.0"
 

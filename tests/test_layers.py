@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import jaxecon as je
+
 ROOT = Path(__file__).resolve().parents[1]
 # From the bottom up. A module may import its own layer and those before it. "" is jaxecon/__init__.py.
 LAYERS = [
@@ -124,3 +126,12 @@ def test_importing_loads_no_jax_and_changes_no_setting():
     run = subprocess.run([sys.executable, "-c", IMPORT], capture_output=True, text=True, cwd=ROOT)
     assert run.returncode == 0, run.stderr
     assert not run.stdout
+
+
+def test_editors_see_exactly_the_public_names():
+    tree = ast.parse((ROOT / "jaxecon" / "__init__.py").read_text(encoding="utf-8"))
+    (block,) = (node for node in tree.body if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
+    seen = [(node.module, alias) for node in block.body for alias in node.names]
+    assert sorted(alias.asname for _, alias in seen) == je.__all__
+    for module, alias in seen:
+        assert getattr(importlib.import_module(module), alias.name) is getattr(je, alias.asname)

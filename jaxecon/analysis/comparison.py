@@ -16,8 +16,9 @@ from jaxecon.analysis.state import refuse_leads
 from jaxecon.errors import DataError, SolveError, check_choice, warn
 from jaxecon.estimation.fit import Fit, as_fit
 from jaxecon.model.model import Model
-from jaxecon.runs.arguments import Names, number_between, whole_number
+from jaxecon.runs.arguments import TOL, Exogenize, Names, number_between, whole_number
 from jaxecon.series.periods import PeriodLike
+from jaxecon.simulation.prepare import shared_options
 from jaxecon.simulation.stochastic import stochastic_simulate
 
 
@@ -38,23 +39,27 @@ def compare_derivatives(
     *,
     steps: Sequence[float] = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10),
     tols: Sequence[float] = (1e-4, 1e-8, 1e-12),
-    **options: Any,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    device: Any = None,
 ) -> pd.DataFrame:
     """The error of the multipliers and of their standard errors, by derivative, solver tolerance and step.
 
     An error is the largest gap from autodiff at the tightest tolerance, over the largest exact value; NaN if a step
     leads to no solution. The step in the coefficients is a tenth of that in the instruments. Seconds leave out
-    compiling. `options` go to `multipliers`.
+    compiling. The other arguments are those of `multipliers`.
     """
     fit = as_fit(fit)
     steps = [number_between("steps", step, 0) for step in _several("steps", steps)]
     tols = [number_between("tols", tol, 0, 1) for tol in _several("tols", tols)]
+    options = shared_options(add_factors, exogenize, solver, min(tols), device)
 
     def timed(derivative: str, tol: float, step: float) -> tuple[list[np.ndarray], float]:
         sizes = (STEP, COEFFICIENT_STEP) if derivative == "autodiff" else (step, step / 10)
         route: dict[str, Any] = {"derivative": derivative, "step": sizes[0], "coefficient_step": sizes[1], "tol": tol}
         began = time.perf_counter()
-        found = multipliers(fit, data, start, end, instruments, targets, **route, **options)
+        found = multipliers(fit, data, start, end, instruments, targets, **options | route)
         return [found.matrix.to_numpy(), np.sqrt(found._derived.variances)], time.perf_counter() - began
 
     exact, compiled, rows = timed("autodiff", min(tols), np.nan)[0], {"autodiff"}, []
@@ -85,18 +90,23 @@ def compare_std_errors(
     shocks: str | None = "normal",
     seed: int = 0,
     draw_coefficients: bool | str = False,
-    **options: Any,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    tol: float = TOL,
+    device: Any = None,
 ) -> pd.DataFrame:
     """For each (period, variable), the standard deviation over each number of replications, then the analytic figure.
 
     shocks: "normal", "mccarthy", "bootstrap" or None. The analytic figure uses the covariance of that generator, so
-    that only nonlinearity and sampling error part the columns. `options` are those that all verbs share.
+    that only nonlinearity and sampling error part the columns. The other arguments are those of `simulate`.
     """
     fit = as_fit(fit)
     counts = [whole_number("replications", count, 2) for count in _several("replications", replications)]
     if shocks is not None:
         check_choice("shocks", shocks, ("normal", "mccarthy", "bootstrap"))
     refuse_leads(fit.model, "compare_std_errors", "stochastic_simulate gives its forecast errors.")
+    options = shared_options(add_factors, exogenize, solver, tol, device)
     table: dict[int, np.ndarray] = {}
     for count in counts:
         drawn = stochastic_simulate(

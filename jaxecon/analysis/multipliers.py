@@ -21,7 +21,7 @@ from jaxecon.runs.history import data_table
 from jaxecon.runs.run import Run
 from jaxecon.series.periods import PeriodLike
 from jaxecon.simulation.batches import UNDEFINED
-from jaxecon.simulation.prepare import prepare
+from jaxecon.simulation.prepare import prepare, shared_options
 from jaxecon.simulation.shocks import Shocks
 from jaxecon.simulation.stochastic import checked, job_of
 from jaxecon.simulation.workers import tally_of
@@ -65,7 +65,7 @@ class Multipliers(Result):
     """`matrix` has rows of (period, target) and columns of (period, instrument)."""
 
     matrix: pd.DataFrame
-    title: str
+    _title: str
     _derived: Derived
 
     def _like(self, values: np.ndarray) -> pd.DataFrame:
@@ -110,7 +110,7 @@ class Multipliers(Result):
 
     def _view(self) -> Summary:
         errors: Section = ("", self.note) if self.note else ("Standard errors", self.std_errors)
-        return Summary(self.title, [("", self.matrix), errors], whole=False)
+        return Summary(self._title, [("", self.matrix), errors], whole=False)
 
 
 class _Disturbed(NamedTuple):
@@ -191,16 +191,25 @@ def multiplier_table(
     delays: int = 2,
     replications: int | None = None,
     seed: int = 0,
-    **options: Any,
+    derivative: str = "autodiff",
+    step: float = STEP,
+    coefficient_step: float = COEFFICIENT_STEP,
+    add_factors: pd.DataFrame | None = None,
+    exogenize: Exogenize = None,
+    solver: str = "auto",
+    tol: float = TOL,
+    device: Any = None,
 ) -> pd.DataFrame:
     """The effect in one period of a change in it, in each of `delays` periods before, and sustained over them all.
 
     Each comes from a simulation that starts with its change. With `replications`, the table gives the inconsistency
-    too. `options` go to `multipliers`.
+    too. The other arguments are those of `multipliers`.
     """
     fit = as_fit(fit)
     refuse_leads(fit.model, "multiplier_table")
     calendar, delays = data_table(data, period).calendar, whole_number("delays", delays, 0)
+    options = shared_options(add_factors, exogenize, solver, tol, device)
+    options |= {"derivative": derivative, "step": step, "coefficient_step": coefficient_step}
     last, parts = calendar.ordinal(period), {}
     kinds = {"impact": 0} | {f"delay-{lag}": lag for lag in range(1, delays + 1)} | {"sustained": delays}
     for kind, lag in kinds.items():

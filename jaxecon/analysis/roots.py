@@ -30,7 +30,7 @@ class Roots(Result):
 
     table: pd.DataFrame
     derivatives: pd.DataFrame
-    period: Any
+    _period: Any
 
     @property
     def modulus_derivatives(self) -> pd.DataFrame:
@@ -103,7 +103,7 @@ class Roots(Result):
         moving = self.table[self.table["modulus"] > 0]
         zeros = f" Zero roots, not shown: {len(self.table) - len(moving)}." * (len(moving) < len(self.table))
         return Summary(
-            f"Characteristic roots in {self.period}", [("", self.verdict + zeros), ("", moving)], whole=False
+            f"Characteristic roots in {self._period}", [("", self.verdict + zeros), ("", moving)], whole=False
         )
 
 

@@ -132,7 +132,9 @@ def roots(args: Args) -> None:
 def compare_derivatives(args: Args) -> None:
     outputs, inputs = Outputs(args), Inputs(args)
     sizes = given(args, "steps", "tols")
-    options = {name: [values.number(f"--{name}", text) for text in texts] for name, texts in sizes.items()}
+    options: dict[str, Any] = {
+        name: [values.number(f"--{name}", text) for text in texts] for name, texts in sizes.items()
+    }
     with renamed(step="--steps", tol="--tols"):
         table = je.compare_derivatives(**inputs.shared(), **given(args, "instruments", "targets"), **options)
     outputs.deliver(table, inputs.notes)

@@ -119,7 +119,7 @@ def _estimation_faults(inputs: Inputs) -> list[str]:
     options = inputs.estimation()
     method = options.get("method", "ols")
     if _SOLVING_METHODS.intersection(method.values() if isinstance(method, dict) else [method]):
-        options = {name: options[name] for name in ("sample", "start") if name in options}
+        options = {name: options[name] for name in ("sample", "start_values") if name in options}
     try:
         inputs.estimate(options)
     except JaxeconError as error:

@@ -8,7 +8,7 @@ import jaxecon as je
 from jaxecon.cli.inputs import Inputs
 from jaxecon.cli.options import COUNT, NAMES, Args, command, given, verb
 from jaxecon.cli.outputs import check_destinations
-from jaxecon.errors import DataError, suggest
+from jaxecon.errors import DataError, suggest, warn
 
 
 def add_commands(commands: Any) -> None:
@@ -34,7 +34,9 @@ def report(args: Args) -> None:
     options = inputs.baseline() | given(
         args, "start", "end", "title", "variables", "instruments", "replications", "seed"
     )
-    je.report(inputs.fit, options.pop("data"), args.output, **options)
+    result = je.report(inputs.fit, options.pop("data"), args.output, **options)
+    for section, reason in result.failures.items():
+        warn(f"the section {section} was not computed: {reason}")
     print(*inputs.notes, f"Wrote {args.output}", sep="\n")
 
 

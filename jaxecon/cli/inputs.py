@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHOCKS = ("normal", "mccarthy", "bootstrap", "none")
-_RESPELLED = ("iv", "start_values")
 _SHEET = re.compile(r"(.+?\.xls[xm])#(.+)", re.IGNORECASE)
 
 
@@ -124,14 +123,14 @@ class Inputs:
             "method": self._by_equation("--method", args.method, lambda texts: _one("--method", texts).lower()),
             "sample": self._by_equation("--sample", args.sample, _sample),
             "instruments": self._by_equation("--iv", args.iv, list),
-            "start": values.numbers_by_name("--start-values", args.start_values),
+            "start_values": values.numbers_by_name("--start-values", args.start_values),
             "dof_correction": _yes(args.dof_correction),
         }
-        return {name: value for name, value in options.items() if value is not None and name not in _RESPELLED}
+        return {name: value for name, value in options.items() if value is not None and name != "iv"}
 
     def estimate(self, options: dict[str, Any]) -> Any:
         data = self.data
-        with renamed(instruments="--iv", start="--start-values"):
+        with renamed(instruments="--iv"):
             return je.estimate(self.model if self.saved is None else self.saved, data, **options)
 
     def _by_equation(self, flag: str, texts: Sequence[str] | None, convert: Callable[[list[str]], Any]) -> Any:

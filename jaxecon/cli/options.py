@@ -65,10 +65,19 @@ def given(args: Args, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
+_ALIASES = {
+    "stochastic": ["stochastic-simulate"],
+    "tracking": ["tracking-add-factors"],
+    "experiment": ["estimator-experiment"],
+}
+
+
 def command(commands: Any, name: str, run: Callable[[Args], None], about: str, usage: str) -> Parser:
     usage = f"jaxecon {name} {usage}"
     description = f"{about[0].upper()}{about[1:]}."
-    parser: Parser = commands.add_parser(name, prog=f"jaxecon {name}", help=about, description=description, usage=usage)
+    parser: Parser = commands.add_parser(
+        name, aliases=_ALIASES.get(name, []), prog=f"jaxecon {name}", help=about, description=description, usage=usage
+    )
     parser.set_defaults(run=run, parser=parser)
     return parser
 

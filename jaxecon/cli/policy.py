@@ -34,11 +34,12 @@ def add_commands(commands: Any) -> None:
     add("--constraints", **TEXTS, metavar="COMPARISON", help="such as 'g - t <= 10', in every period")
     add("--discount", **NUMBER, help="the weight of a period against the one before (default 1)")
     add("--starts", **COUNT, help="how many points to search from")
-    add("--max-steps", **COUNT, help="default 2000")
+    add("--max-iterations", **COUNT, help="default 2000")
     add("--gradient-tol", **NUMBER, help="the relative gradient at which the search stops (default 1e-7)")
     add("--replications", **COUNT, help="take the objective in expectation, over this many draws")
     add_shocks(parser)
     add("--antithetic", **SWITCH, help="draw in pairs of opposite sign")
+    add("--anticipated", **SWITCH, help="in a model with leads, all shocks are known from the start")
     add("--save", metavar="FIT.json", help="write the fit with the chosen coefficients")
 
 
@@ -59,7 +60,8 @@ def optimize(args: Args) -> None:
     result = je.optimize(
         instruments=values.bounds("--instruments", args.instruments),
         coefficients=values.bounds("--coefficients", args.coefficients),
-        **given(args, "minimize", "maximize", "constraints", "discount", "starts", "max_steps", "gradient_tol"),
+        **given(args, "minimize", "maximize", "constraints", "discount", "starts", "anticipated"),
+        **given(args, "max_iterations", "gradient_tol"),
         **inputs.draws(),
         **inputs.shared(),
     )

@@ -31,8 +31,8 @@ def estimate(
     equations: Names | None = None,
     iterate: bool = False,
     components: int | None = None,
-    restrictions: Names = (),
-    start: pd.Series | Mapping[Any, Any] | None = None,
+    restrictions: Names | None = None,
+    start_values: pd.Series | Mapping[Any, Any] | None = None,
     covariance: str | None = None,
     lags: int | None = None,
     center_residuals: bool = False,
@@ -49,7 +49,7 @@ def estimate(
     dof_correction: divide by N - k, not N. The default is True for "ols" and "2sls" alone.
     iterate: repeat "sur", "3sls", "live" or "five" until the estimates settle.
     restrictions: linear, across equations, such as "cn.a2 = i.b2".
-    start: first values for a search, by coefficient.
+    start_values: first values for a search, by coefficient.
     covariance: "classical", "robust" or "newey-west", the last with `lags`.
     center_residuals: subtract the mean residual before taking the variance, as bimets does.
     ar_tol, ar_iterations: when Cochrane-Orcutt stops. ar_covariance: "conditional", as in bimets, or "joint".
@@ -82,7 +82,8 @@ def estimate(
     spans, lists = _by_equation("sample", sample, names, model), _by_equation("instruments", instruments, names, model)
     samples = {name: _sample(model, table, name, spans.get(name)) for name in names}
     starts: dict[str, dict[str, float]] = {}
-    for (name, coefficient), value in coefficient_values(model, {} if start is None else start, "start").items():
+    guesses = coefficient_values(model, {} if start_values is None else start_values, "start_values")
+    for (name, coefficient), value in guesses.items():
         starts.setdefault(name, {})[coefficient] = value
     corrected = None if dof_correction is None else _flag("dof_correction", dof_correction)
     shared = Recipe(
@@ -105,7 +106,7 @@ def estimate(
             iterate=iterate and chosen in ITERABLE,
             dof_correction=chosen in ("ols", "2sls") if corrected is None else corrected,
         )
-        for chosen, members, texts in _grouped(model, methods, restrictions)
+        for chosen, members, texts in _grouped(model, methods, () if restrictions is None else restrictions)
     ]
     estimator = Estimator(model, recipes)
     groups = estimator.run(estimator.history(table), before._coefficients)

@@ -99,7 +99,7 @@ class Estimator:
         return EstimationError(
             f"{listing(self.model.equations[name] for name in names)}: {cause}, so"
             f" {listing(weight for _, weight in error.labels)} cannot be estimated."
-            + " If that holds only where the search ended, give other values in start=."
+            + " If that holds only where the search ended, give other values in start_values=."
             * searched
         )
 
@@ -228,7 +228,7 @@ class Estimator:
         return solve_by_solution(stack, values, static)
 
     def _first_estimate(self, stack: Stack, regression: Regression, instruments: Instruments | None) -> Solution:
-        """An equation by itself, to start from. FIML starts from `start=`, or 2SLS where that can be had."""
+        """An equation by itself, to start from. FIML starts from `start_values=`, or 2SLS where that can be had."""
         recipe, equation, space = stack.recipe, regression.equation, self._space(regression)
         single, given = replace(recipe, method="ols"), recipe.start.get(equation.name, {})
         start = np.array([given.get(name, 0.0) for name in equation.parameters])

@@ -146,7 +146,7 @@ def solve_fiml(
             names = listing(".".join(space.labels[row]) for row in np.flatnonzero(flat > flat.max() / 2))
             raise EstimationError(
                 f"fiml did not converge in {steps} steps: the likelihood has no maximum nearby in the direction of"
-                f" {names}. Check that they are identified, or give other values in start=."
+                f" {names}. Check that they are identified, or give other values in start_values=."
             )
         free = free + step
     correction = stack.rows[-1] / sum(stack.dofs) if stack.recipe.dof_correction else 1.0

@@ -91,7 +91,8 @@ def minimise(criterion: Criterion, space: Space, starts: Sequence[np.ndarray] | 
     names = listing(dict.fromkeys(name for name, _ in space.labels))
     last = listing(f"{name} = {value:.4g}" for (_, name), value in zip(space.labels, coefficients, strict=True))
     raise EstimationError(
-        f"{names}: the search for the coefficients did not converge; it ended at {last}. Give other values in start=,"
+        f"{names}: the search for the coefficients did not converge; it ended at {last}."
+        " Give other values in start_values=,"
         " and check that the data can tell these coefficients apart."
     )
 

@@ -104,4 +104,6 @@ class Regression:
         values = graph.values(roots, self.reader(weights))
         cause = describe_fault(graph, first_fault(graph, roots[column], values, t), values, t)
         message = f"{self.equation} has no value in {self.history.calendar.label(self.first - self.ar + t)}: {cause}."
-        return DataError(message) if self.form.linear else EstimationError(f"{message} Try other values in start=.")
+        if self.form.linear:
+            return DataError(message)
+        return EstimationError(f"{message} Try other values in start_values=.")

@@ -50,7 +50,7 @@ def optimize(
     anticipated: bool = False,
     starts: int | None = None,
     optimizer: Any = None,
-    max_steps: int = 2000,
+    max_iterations: int = 2000,
     gradient_tol: float = 1e-7,
     add_factors: pd.DataFrame | None = None,
     exogenize: Exogenize = None,
@@ -75,7 +75,7 @@ def optimize(
         raise DataError("give one of minimize= and maximize=.")
     if not isinstance(objective, str) and not callable(objective):
         raise DataError(f"the objective must be an expression in a string, or a function, not {objective!r:.60}.")
-    limits = number_between("gradient_tol", gradient_tol, 0), whole_number("max_steps", max_steps, 1)
+    limits = number_between("gradient_tol", gradient_tol, 0), whole_number("max_iterations", max_iterations, 1)
     seed, discount = whole_number("seed", seed, 0), number_between("discount", discount, 0)
     fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
     rules, function = Constraints.read(constraints), None if isinstance(objective, str) else objective
@@ -112,7 +112,7 @@ def optimize(
         paths=run.frame(final.solve().paths),
         converged=bool(ends.converged[best]),
         gradient_norm=float(ends.gradient_norm[best]),
-        steps=ends.steps,
+        iterations=ends.steps,
         active=active(ends, best, run, choices, rules),
         starts=pd.DataFrame(table),
         fit=with_rule(fit, rule),

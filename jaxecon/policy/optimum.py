@@ -29,7 +29,7 @@ class Control(Result):
     paths: pd.DataFrame
     converged: bool
     gradient_norm: float
-    steps: int
+    iterations: int
     active: pd.DataFrame
     starts: pd.DataFrame
     fit: Fit
@@ -41,7 +41,7 @@ class Control(Result):
         return pd.concat([part for part in (tidy(value=self.instruments), rule) if len(part)], ignore_index=True)
 
     def _view(self) -> Summary:
-        state = f"{'Converged' if self.converged else 'Not converged'} after {self.steps} steps"
+        state = f"{'Converged' if self.converged else 'Not converged'} after {self.iterations} iterations"
         tables = {"Instruments": self.instruments, "Coefficients": self.coefficients.to_frame(), "Active": self.active}
         sections: list[Section] = [
             ("", f"Objective {figure(self.objective)}. {state}; gradient {self.gradient_norm:.2g}.")
@@ -66,9 +66,9 @@ def best_start(ends: End, run: Run, constraints: Constraints) -> int:
         if (level := ends.converged & (losses <= allowed)).any():
             return int(level.argmax())
     warn(
-        f"the search did not converge: after {ends.steps} steps the relative gradient is"
+        f"the search did not converge: after {ends.steps} iterations the relative gradient is"
         f" {ends.gradient_norm[best]:.2g}. The result is where it stopped. The objective may have a kink there, as"
-        " ABS, MAX and IF> give, or no bound; or it needs more max_steps=."
+        " ABS, MAX and IF> give, or no bound; or it needs more max_iterations=."
     )
     return best
 

@@ -57,7 +57,7 @@ def multipliers(
         return table[run.index[t], instrument].xs(target, level="target").to_numpy()[shown]
 
     cause = f"add-factor of {instrument}" if instrument in run.model.equations else instrument
-    when = "from" if result.title.startswith("Sustained") else "in"
+    when = "from" if result._title.startswith("Sustained") else "in"
     ax, values = axes_for(ax, f"{target}: {cause} +1 {when} {run.label(t)}"), path(matrix)
     x = period_axis(ax, run.index[shown], run.history.calendar)
     ax.axhline(0, color=GREY, linewidth=0.8)
@@ -73,7 +73,7 @@ def roots(result: Roots, *, level: float = 0.95, ax: Axes | None = None) -> Axes
     """The roots and the unit circle. A ray is the confidence interval of a modulus, and an arc that of an angle."""
     expect("roots", result, Roots, "roots")
     table, critical = result.table[result.table["modulus"] > 0], critical_value(level)
-    ax = axes_for(ax, f"Roots in {result.period}", grid=False)
+    ax = axes_for(ax, f"Roots in {result._period}", grid=False)
     circle = np.exp(1j * np.linspace(0, 2 * math.pi, 241))
     ax.plot(circle.real, circle.imag, color=GREY, linewidth=1)
     ax.axhline(0, color=GREY, linewidth=0.4)

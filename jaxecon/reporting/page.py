@@ -22,6 +22,7 @@ from jaxecon.runs.programs import find_devices
 from jaxecon.series.periods import PeriodLike
 from jaxecon.series.text import PathLike, file_name
 from jaxecon.series.write import replace_atomically
+from jaxecon.simulation.prepare import shared_options
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,10 +83,8 @@ def report(
     if not os.path.isdir(folder := os.path.dirname(os.path.abspath(name))):
         raise DataError(f"cannot write {name}: there is no folder {folder}.")
     replications, seed = whole_number("replications", replications, 2), whole_number("seed", seed, 0)
-    if isinstance(exogenize, Iterator):
-        exogenize = list(exogenize)  # every section reads it
     find_devices(device)
-    options = {"add_factors": add_factors, "exogenize": exogenize, "solver": solver, "tol": tol, "device": device}
+    options = shared_options(add_factors, exogenize, solver, tol, device)
     run = run_of(fit, table, start, end, options)
     shown = main_variables(run) if variables is None else endogenous_names("variables", variables, fit.model)
     if instruments is None:

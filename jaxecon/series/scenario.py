@@ -68,6 +68,11 @@ def adjust(
     return changed.copy()  # one block of floats again, which is the quickest to read
 
 
+def paths_of(run: Any) -> Any:
+    """The paths of a result. A DataFrame stands for itself, even if it has a series named paths."""
+    return run if isinstance(run, pd.DataFrame) else getattr(run, "paths", run)
+
+
 def compare(
     scenario: Any, baseline: Any, *, percent: bool = False, variables: str | Iterable[str] | None = None
 ) -> pd.DataFrame:
@@ -75,7 +80,7 @@ def compare(
 
     Each is a DataFrame or a result with `.paths`. `variables` defaults to all the series they share.
     """
-    frames = [run if isinstance(run, pd.DataFrame) else getattr(run, "paths", run) for run in (scenario, baseline)]
+    frames = [paths_of(run) for run in (scenario, baseline)]
     calendar = _calendar(frames[1]) or _calendar(frames[0])
     # A run of one half-year has one date, which shows no frequency, and needs none to be compared.
     by_date = calendar is None and all(isinstance(getattr(frame, "index", None), pd.DatetimeIndex) for frame in frames)

@@ -1,19 +1,22 @@
 """How well a path tracks the data, by the measures of Bianchi, Calzolari and Corsi (1976)."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from jaxecon.errors import DataError, listing
+from jaxecon.series.scenario import paths_of
 from jaxecon.series.table import Table
 
 
-def goodness_of_fit(paths: pd.DataFrame, data: pd.DataFrame) -> pd.DataFrame:
-    """A row for each variable of `paths` (a simulation's paths, or a mean), over the periods that have data.
+def goodness_of_fit(paths: pd.DataFrame | Any, data: pd.DataFrame) -> pd.DataFrame:
+    """A row for each variable of `paths` (a DataFrame or a result with `.paths`), over the periods that have data.
 
     A measure that does not exist is NaN: MAPE for a variable that is zero or changes sign, and those on relative
     changes for one that changes from zero.
     """
-    simulated = Table.from_frame(paths, "paths")
+    simulated = Table.from_frame(paths_of(paths), "paths")
     table = Table.from_frame(data, "data", simulated.calendar)
     span = simulated.first, simulated.last - simulated.first + 1
     ours, theirs = simulated.window(simulated.names, *span), table.window(simulated.names, *span)

@@ -1,5 +1,6 @@
 """The first step of every verb: from its shared arguments to a run."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,14 @@ from jaxecon.runs.arguments import Exogenize
 from jaxecon.runs.history import data_table
 from jaxecon.runs.run import Run
 from jaxecon.series.periods import PeriodLike
+
+
+def shared_options(
+    add_factors: pd.DataFrame | None, exogenize: Exogenize, solver: str, tol: float, device: Any
+) -> dict[str, Any]:
+    """The shared arguments as keywords that serve several calls: a generator of names can be read only once."""
+    held = list(exogenize) if isinstance(exogenize, Iterator) else exogenize
+    return {"add_factors": add_factors, "exogenize": held, "solver": solver, "tol": tol, "device": device}
 
 
 def prepare(
@@ -26,6 +35,6 @@ def prepare(
 ) -> tuple[Fit, Run]:
     fit, table = as_fit(subject), data_table(data, start)
     check_calendar(fit, table.calendar)
-    options = {"add_factors": add_factors, "exogenize": exogenize, "solver": solver, "tol": tol, "device": device}
+    options = shared_options(add_factors, exogenize, solver, tol, device)
     run = Run.over(fit.model, fit._coefficients, table, *table.calendar.span(start, end), kind=kind, **options)
     return fit, run.complete()

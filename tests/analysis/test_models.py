@@ -1,5 +1,7 @@
 """AR errors, nonlinearity, kinks, leads and models without coefficients, against formulas and brute force."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -180,3 +182,20 @@ def test_announced_changes_and_terminal_values():
 def test_what_does_not_apply_to_leads_says_so(verb, arguments):
     with pytest.raises(je.ModelError, match="needs a model without leads of endogenous variables; it has y"):
         getattr(je, verb)(LEADS, DATA, *arguments)
+
+
+@pytest.mark.parametrize("verb", [je.multiplier_table, je.compare_derivatives, je.compare_std_errors])
+def test_keywords_are_spelled_out_with_the_defaults_of_multipliers(verb):
+    own, known = inspect.signature(verb).parameters, inspect.signature(je.multipliers).parameters
+    assert {"add_factors", "exogenize", "solver", "device"} <= own.keys()
+    assert all(each.kind is not each.VAR_KEYWORD for each in own.values())
+    assert all(own[name].default == known[name].default for name in own.keys() & known.keys())
+
+
+def test_a_generator_of_exogenized_names_serves_every_call():
+    held = LOGS.model.endogenous[0]
+    options = {"instruments": "g", "steps": 1e-3, "tols": 1e-12}
+    tables = [
+        je.compare_derivatives(LOGS, DATA, *SHORT, exogenize=names, **options) for names in ([held], iter([held]))
+    ]
+    assert tables[0].drop(columns="seconds").equals(tables[1].drop(columns="seconds"))

@@ -7,6 +7,7 @@ import runpy
 import shlex
 import socket
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -224,12 +225,41 @@ def test_examples_are_listed_and_copied_but_never_over_other_files(run):
 
 def test_report_gets_the_fit_and_its_flags(run, monkeypatch, klein):
     signature, calls = inspect.signature(je.report), []
-    monkeypatch.setattr(je, "report", lambda *args, **named: calls.append(signature.bind(*args, **named)))
+
+    def stand_in(*args, **named):
+        calls.append(signature.bind(*args, **named))
+        return SimpleNamespace(failures={"Roots": "it has leads.", "Tracking": "give add_factors=."})
+
+    monkeypatch.setattr(je, "report", stand_in)
     done = run(f"report {OLS} --method 3sls --variables y --replications 50 --title Mine --output r.html")
     fit, _, path, *rest = calls[0].arguments.values()
     assert_frame_equal(fit.to_frame(), klein.fit.to_frame())
     assert (path, sorted(map(str, rest))) == ("r.html", ["1940", "1941", "50", "Mine", "['y']"])
     assert done.out == "Estimated 3 equations by 3sls.\nWrote r.html\n"
+    assert done.err.splitlines() == [
+        "jaxecon: warning: the section Roots was not computed: it has leads.",
+        "jaxecon: warning: the section Tracking was not computed: give --add-factors.",
+    ]
+
+
+@pytest.mark.parametrize("name", ["stochastic-simulate", "tracking-add-factors", "estimator-experiment"])
+def test_the_names_of_the_library_are_commands_too(run, name):
+    (short,) = {"stochastic", "tracking", "experiment"}.intersection(name.split("-"))
+    assert callable(getattr(je, name.replace("-", "_")))
+    assert run(f"{name} --help").out == run(f"{short} --help").out
+
+
+def test_optimize_passes_on_anticipation_and_the_limit_of_iterations(run, monkeypatch):
+    signature, calls = inspect.signature(je.optimize), []
+
+    def stand_in(**named):
+        calls.append(signature.bind(**named).arguments)
+        raise je.SolveError("it needs more max_iterations=.")
+
+    monkeypatch.setattr(je, "optimize", stand_in)
+    done = run(f"optimize {FIT} --maximize y --instruments g --replications 4 --anticipated --max-iterations 7", 1)
+    assert (calls[0]["anticipated"], calls[0]["max_iterations"]) == (True, 7)
+    assert "more --max-iterations." in done.err
 
 
 def test_the_commands_of_the_demo_and_the_manual_parse_and_every_flag_is_in_the_manual():
@@ -240,4 +270,4 @@ def test_the_commands_of_the_demo_and_the_manual_parse_and_every_flag_is_in_the_
     for name, command in parser()._subparsers._group_actions[0].choices.items():
         assert f"`{name}`" in page
         assert [flag for flag in command.flags if not re.search(rf"{flag}(?![\w-])", page)] == []
-        assert f"usage: jaxecon {name}" in command.format_help()
+        assert f"usage: {command.prog} " in command.format_help()

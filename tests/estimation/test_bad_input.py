@@ -48,7 +48,7 @@ def test_a_restriction_may_remove_collinearity():
         ),
         ("cn = a + b*p", "ERROR> AUTO(1)", "liml", "liml needs an equation linear in its coefficients, without AR"),
         ("cn = a + b*LOG(i)", "", "ols", "has no value in 1931: LOG of"),
-        ("cn = a + LOG(b*i)", "", "ols", "has no value in 19.*Try other values in start="),
+        ("cn = a + LOG(b*i)", "", "ols", "has no value in 19.*Try other values in start_values="),
     ],
 )
 def test_an_equation_that_cannot_be_estimated(equation, lines, method, message):
@@ -71,7 +71,7 @@ def test_a_system_that_is_not_identified(method, message):
 
 def test_a_search_without_a_minimum_says_so():
     data = annual(y=[-1, -2, -1, -3], x=[1, 2, 3, 4])
-    with pytest.raises(je.EstimationError, match=r"y.*start="):
+    with pytest.raises(je.EstimationError, match=r"y.*start_values="):
         je.estimate(model_of(behavioral("y = EXP(a*x)", "a")), data, sample=(2000, 2003))
 
 
@@ -118,7 +118,7 @@ def test_a_gap_in_the_sample(method):
         ({"lags": 2}, "lags= applies to"),
         ({"covariance": "hac"}, "is not one of"),
         ({"ar_tol": 0}, "ar_tol= must be a number above 0"),
-        ({"start": {"a9": 1}}, "a9 is not a coefficient"),
+        ({"start_values": {"a9": 1}}, "a9 is not a coefficient"),
         ({"restrictions": "a2*b2 = 1"}, "not linear"),
         ({"restrictions": [["a2 = b2"]]}, "takes text"),
         ({"restrictions": ["a2 = b2", "a2 = b2 + 1"]}, r"a2 = b2 \+ 1 contradicts the others on a2, b2"),

@@ -251,7 +251,8 @@ def test_a_ces_function_is_found_without_start_values(method, level):
 def test_start_values_choose_among_equal_minima():
     model, data = model_of(behavioral("y = a^2*x", "a")), annual(y=[4, 8.1, 11.9], x=[1, 2, 3])
     for sign in (1, -1):
-        close(je.estimate(model, data, sample=(2000, 2002), start={"a": sign}).params, [sign * np.sqrt(55.9 / 14)])
+        fit = je.estimate(model, data, sample=(2000, 2002), start_values={"a": sign})
+        close(fit.params, [sign * np.sqrt(55.9 / 14)])
 
 
 @pytest.mark.parametrize("method", ["ols", "2sls", "liml"])

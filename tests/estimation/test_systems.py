@@ -175,7 +175,7 @@ def test_fiml_maximises_the_likelihood_and_inverts_its_hessian():
     np.testing.assert_allclose(hessian, -np.eye(12), atol=1e-4)
     same_covariance(je.estimate(MODEL, DATA, "fiml", covariance="robust").cov, root @ each.T @ each @ root.T, 1e-5)
     close(je.estimate(MODEL, DATA, "five", iterate=True).params, b, 1e-7)
-    assert je.estimate(MODEL, DATA, "fiml", start=fit.params).statistics.iterations.max() <= 1
+    assert je.estimate(MODEL, DATA, "fiml", start_values=fit.params).statistics.iterations.max() <= 1
 
 
 def test_fiml_takes_the_sample_that_all_equations_share():
@@ -209,7 +209,7 @@ def test_nonlinear_fiml_recovers_known_coefficients_with_honest_standard_errors(
         for _ in range(60):
             c = np.exp(true[0] + u) * (c + i + g) ** true[1]
         data = annual(c=c, i=i, y=c + i + g, g=g, r=r)
-        fit = je.estimate(model, data, "fiml", (2000, 2119), start={"a": 0, "b": 0.5, "d": 1, "e": -1})
+        fit = je.estimate(model, data, "fiml", (2000, 2119), start_values={"a": 0, "b": 0.5, "d": 1, "e": -1})
         ratios.append(np.linalg.solve(np.linalg.cholesky(fit.cov), fit.params - true))
         bias.append((np.polyfit(np.log(data.y), np.log(c), 1)[0] - true[1]) / fit.std_errors["c", "b"])
     assert np.mean(bias) > 2  # least squares is far off, so the Jacobian term matters
@@ -257,3 +257,8 @@ def test_an_iteration_that_does_not_converge_says_so(monkeypatch):
         je.EstimationError, match=r"iterated 3sls did not converge in 5 passes: the coefficient \w\d of"
     ):
         je.estimate(MODEL, DATA, "3sls", iterate=True)
+
+
+def test_none_is_no_restriction():
+    fits = [je.estimate(MODEL, DATA, "sur", restrictions=given) for given in (None, [])]
+    assert fits[0].params.equals(fits[1].params)

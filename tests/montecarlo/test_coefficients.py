@@ -24,6 +24,12 @@ def test_drawn_coefficients_agree_with_brute_force(klein, cube):
     assert (mc.std.iloc[5] > 1.05 * klein.std(klein.fit.sigma)[5]).all()
 
 
+def test_coefficients_alone_leave_no_disturbances(klein):
+    mc = klein.run(20, shocks=None, draw_coefficients=True)
+    assert mc.disturbances().shape == (20 * 21, 0)
+    assert (mc.std > 0).all().all()
+
+
 @pytest.fixture(scope="module")
 def line():
     """Two regressions on a fixed regressor, where least squares has an exact distribution."""

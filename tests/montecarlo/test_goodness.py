@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,3 +38,8 @@ def test_measures_that_do_not_exist_are_nan():
 def test_paths_without_any_data_are_refused():
     with pytest.raises(je.DataError, match="no values of y"):
         je.goodness_of_fit(frame(y=PATH), frame(x=PATH))
+
+
+def test_a_result_stands_for_its_paths():
+    paths, data = frame(paths=PATH), frame(paths=[1, 4, 4, 5, 6, 10])
+    assert je.goodness_of_fit(SimpleNamespace(paths=paths), data).equals(je.goodness_of_fit(paths, data))

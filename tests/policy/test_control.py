@@ -218,7 +218,8 @@ def test_a_model_with_leads(identities, anticipated):
         ({"constraints": [3]}, "constraint"),
         ({"antithetic": True}, "needs replications="),
         ({"optimizer": "adam"}, "takes an optax optimiser"),
-        *(({name: -1}, f"{name}= must be") for name in ["discount", "starts", "max_steps", "gradient_tol", "seed"]),
+        *(({name: -1}, f"{name}= must be") for name in ["discount", "starts", "max_iterations", "gradient_tol"]),
+        ({"seed": -1}, "seed= must be"),
     ],
 )
 def test_bad_arguments(doubling, options, message):
