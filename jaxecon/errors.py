@@ -5,6 +5,8 @@ import os
 import warnings
 from collections.abc import Collection, Iterable
 
+_BIMETS = {"iv": "2sls", "forecast": "dynamic", "rescheck": "residual"}
+
 
 class JaxeconError(Exception):
     """The base of every error that jaxecon raises on purpose."""
@@ -56,4 +58,6 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
     """Refuse an argument that is not one of a few words."""
     if not isinstance(value, str) or value not in choices:
-        raise DataError(f"{argument}={value!r} is not one of {', '.join(choices)}.{suggest(value, choices)}")
+        known = _BIMETS.get(str(value).casefold())
+        hint = f' What bimets calls {value} is "{known}".' if known in choices else suggest(value, choices)
+        raise DataError(f"{argument}={value!r} is not one of {', '.join(choices)}.{hint}")

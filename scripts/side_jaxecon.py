@@ -12,7 +12,7 @@ from timing import INSTRUMENTS, TARGETS, Work, frbus_shocks, serve
 import jaxecon as je
 
 DEVICE = os.environ.get("BENCHMARK_DEVICE") or None
-MARTIN = {"start": "2016Q1", "end": "2018Q4", "device": DEVICE}
+MARTIN: dict[str, Any] = {"start": "2016Q1", "end": "2018Q4", "device": DEVICE}
 
 
 def load(cases: Path, name: str) -> tuple[Any, pd.DataFrame]:
@@ -75,7 +75,8 @@ def estimation(cases: Path) -> Work:
 
 def martin(cases: Path, what: str, derivative: str = "autodiff") -> Work:
     model, data = load(cases, "martin")
-    fit, chosen = je.estimate(model, data), {"instruments": ["NCR", "GC", "WPCOM"], "targets": ["Y", "LUR", "PTM"]}
+    fit = je.estimate(model, data)
+    chosen: dict[str, Any] = {"instruments": ["NCR", "GC", "WPCOM"], "targets": ["Y", "LUR", "PTM"]}
     return {
         "errors": lambda: je.multipliers(fit, data, **MARTIN, **chosen, derivative=derivative).std_errors,
         "roots": lambda: je.roots(fit, data, "2018Q4", device=DEVICE).table[["modulus", "modulus_se"]],

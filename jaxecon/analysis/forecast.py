@@ -13,8 +13,9 @@ from jaxecon.analysis.delta import Derived, critical_value
 from jaxecon.analysis.derivatives import COEFFICIENT_STEP, STEP, Level, Response, Route
 from jaxecon.analysis.multipliers import by_period
 from jaxecon.analysis.state import refuse_leads
+from jaxecon.analysis.switches import near_switches
 from jaxecon.display import Result, Section, Summary, span_of, tidy
-from jaxecon.errors import DataError, check_choice, warn
+from jaxecon.errors import DataError, check_choice, listing, warn
 from jaxecon.estimation.fit import Fit, as_fit
 from jaxecon.estimation.given import checked_covariance
 from jaxecon.model.model import Model
@@ -40,18 +41,21 @@ class Disturbances:
         known = self.names and not np.isnan(self._sigma).any()
         self.note = "" if known else "The disturbances have no covariance: estimate the model, or give sigma=."
 
-    def _responses(self) -> Iterator[np.ndarray]:
+    def _responses(self, columns: tuple[int, ...] | None = None) -> Iterator[np.ndarray]:
         """For the disturbances of each period in turn, the (periods, columns, equations) derivatives."""
         if self.note:
             return
-        run, count = self._run, len(self.names)
+        run, count, columns = self._run, len(self.names), columns or self._columns
         places = [("disturbances", (t, run.system.column[name])) for t in range(run.periods) for name in self.names]
-        response = Response(cells := Cells(tuple(places)), self._columns, self._route.kind)
-        spread, names = np.sqrt(np.diag(self._sigma)), [run.model.endogenous[column] for column in self._columns]
+        response = Response(cells := Cells(tuple(places)), columns, self._route.kind)
+        spread, names = np.sqrt(np.diag(self._sigma)), [run.model.endogenous[column] for column in columns]
         steps = self._route.step * np.where(spread > 0, spread, 1.0)
         for t in range(run.periods):
             extra = np.eye(count, cells.size, t * count), steps
             yield Derived(self._fit, run, self._paths, response, extra, self._route, names=names).value
+
+    def near_switches(self) -> list[str]:
+        return [] if self.note else near_switches(self._run, self._paths, self.names, self._sigma, self._responses)
 
     @cached_property
     def parts(self) -> np.ndarray:
@@ -188,4 +192,9 @@ def forecast(
     result = Forecast(run.frame(paths[:, list(columns)], names), coefficients, disturbances)
     if result.note:
         warn(f"this forecast has no complete standard errors. {result.note}")
+    if near := disturbances.near_switches():
+        warn(
+            f"disturbances may well flip a switch in {listing(near)}. These standard errors hold every switch as it is"
+            " on the forecast, and may be far off: compare them with stochastic_simulate."
+        )
     return result

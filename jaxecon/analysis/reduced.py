@@ -30,7 +30,7 @@ class ReducedForm(Result):
     """`matrix` has a row for each target, and a column for each (variable, lag) that the model takes as given."""
 
     matrix: pd.DataFrame
-    period: Any
+    _period: Any
     _derived: Derived
     _disturbances: Disturbances
 
@@ -59,7 +59,7 @@ class ReducedForm(Result):
 
     def _view(self) -> Summary:
         errors: Section = ("", self.note) if self.note else ("Standard errors", self.std_errors)
-        return Summary(f"Reduced form in {self.period}", [("", self.matrix), errors], whole=False)
+        return Summary(f"Reduced form in {self._period}", [("", self.matrix), errors], whole=False)
 
 
 def reduced_form(

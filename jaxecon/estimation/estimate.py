@@ -58,6 +58,7 @@ def estimate(
     model, table = before.model, data_table(data, sample[0] if isinstance(sample, tuple | list) and sample else None)
     check_calendar(before, table.calendar)
     names = list(model.behavioral) if equations is None else _behavioral("equations", equations, model)
+    method = method.lower() if isinstance(method, str) else method
     methods = dict.fromkeys(names, "ols") | _by_equation("method", method, names, model)
     for chosen in methods.values() if isinstance(method, Mapping) else [method]:
         check_choice("method", chosen, METHODS)

@@ -86,7 +86,10 @@ def read(path: PathLike) -> Saved:
 
 
 def _restore(content: dict[str, Any], name: str) -> Saved:
-    model, groups = parse_model(content["model"], source=name), [_group(group) for group in content["groups"]]
+    model, groups = (
+        parse_model(content["model"], source=f"the model saved in {name}"),
+        [_group(group) for group in content["groups"]],
+    )
     for equation, number in content["owners"].items():
         stored = {estimate.name: estimate.parameters for estimate in groups[number].estimates}
         if stored[equation] != model.equations[equation].parameters:

@@ -215,9 +215,11 @@ def _multipliers(scope: Scope) -> Iterator[Part]:
 
 
 def _roots(scope: Scope) -> Iterator[Part]:
-    result = roots(scope.fit, scope.data, scope.run.index[-1], **scope.options)
+    run = scope.run  # in a forecast, the lags of later periods are not in the data
+    last = max(0, int(np.isfinite(run.arrays.endogenous[run.inside]).all(axis=1).cumprod().sum()) - 1)
+    result = roots(scope.fit, scope.data, run.index[last], **scope.options)
     verdict = result.verdict.partition(":")[0].rstrip(".")  # its figures are rounded, so they are given apart
-    yield Text(f"The model linearised in {scope.run.label(scope.run.periods - 1)}, with lags from the data. {verdict}.")
+    yield Text(f"The model linearised in {run.label(last)}, with lags from the data. {verdict}.")
     if not result.stable:
         yield Text("A nonlinear model that grows has roots just above 1 when it is linearised in levels.")
     if np.isfinite(result.statistic):

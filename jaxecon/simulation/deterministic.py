@@ -16,7 +16,7 @@ from jaxecon.runs.arguments import TOL, Exogenize
 from jaxecon.runs.domain import describe_fault, first_fault
 from jaxecon.runs.run import Run
 from jaxecon.series.periods import PeriodLike
-from jaxecon.simulation.prepare import prepare
+from jaxecon.simulation.prepare import prepare, warn_unused
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +69,7 @@ def simulate(
     """
     check_choice("kind", kind, ("dynamic", "static", "residual"))
     _, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device, kind)
+    warn_unused(run, add_factors, exogenize)
     return Simulation(run.frame(_checked_alone(run) if kind == "residual" else run.solve().paths), kind, run)
 
 

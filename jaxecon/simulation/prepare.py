@@ -1,10 +1,12 @@
 """The first step of every verb: from its shared arguments to a run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
+from jaxecon.display import span_of
+from jaxecon.errors import warn
 from jaxecon.estimation.fit import Fit, as_fit, check_calendar
 from jaxecon.model.model import Model
 from jaxecon.runs.arguments import Exogenize
@@ -38,3 +40,12 @@ def prepare(
     options = shared_options(add_factors, exogenize, solver, tol, device)
     run = Run.over(fit.model, fit._coefficients, table, *table.calendar.span(start, end), kind=kind, **options)
     return fit, run.complete()
+
+
+def warn_unused(run: Run, add_factors: pd.DataFrame | None, exogenize: Exogenize) -> None:
+    """A scenario dated wholly outside the run is likely a slip, and would give the baseline in silence."""
+    if add_factors is not None and not run.arrays.add_factors.any() and add_factors.fillna(0).to_numpy().any():
+        warn(f"the add-factors have no effect: all that are not zero lie outside {span_of(run.index)}.")
+    for name, when in exogenize.items() if isinstance(exogenize, Mapping) else ():
+        if isinstance(when, tuple | list) and not run.arrays.held[:, run.system.column[name]].any():
+            warn(f"exogenizing {name} has no effect: its range lies outside {span_of(run.index)}.")

@@ -18,7 +18,7 @@ from jaxecon.simulation.batches import Job, Paths
 from jaxecon.simulation.expressions import expressions_of
 from jaxecon.simulation.jobs import checked, job_of
 from jaxecon.simulation.montecarlo import MonteCarlo
-from jaxecon.simulation.prepare import prepare
+from jaxecon.simulation.prepare import prepare, warn_unused
 from jaxecon.simulation.shocks import Shocks
 from jaxecon.simulation.tally import Bins, Tally
 from jaxecon.simulation.workers import tally_of
@@ -67,6 +67,7 @@ def stochastic_simulate(
     check_choice("kind", kind, ("dynamic", "static"))
     budget = number_between("memory", memory, 0) * 2**20
     fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device, kind)
+    warn_unused(run, add_factors, exogenize)
     texts = _labelled(expressions)
     no_variables = bool(texts) and isinstance(variables, list | tuple) and not variables
     names = [] if no_variables else endogenous_names("variables", variables, run.model)

@@ -212,6 +212,7 @@ def test_no_solution_is_never_the_last_iterate():
         ({"exogenize": "g"}, je.ModelError, "g is not an endogenous variable"),
         ({"add_factors": annual(g=[1])}, je.ModelError, "g is exogenous"),
         ({"exogenize": annual(cn=[1])}, je.DataError, "names, not values"),
+        ({"kind": "FORECAST"}, je.DataError, 'calls FORECAST is "dynamic"'),
         ({"kind": "dinamic"}, je.DataError, "Did you mean dynamic"),
         ({"solver": "broyden"}, je.DataError, "auto, newton, gauss-seidel"),
         ({"tol": 0}, je.DataError, "tol= must be a number"),
@@ -256,3 +257,10 @@ def test_a_function_whose_globals_change_makes_another_model():
         setting["shift"] = shift
         model = je.Model([je.build.identity(y, je.build.call(shifted, x))])
         assert je.simulate(model, annual(x=[1, 1]), 2001, 2001).paths["y"].item() == 1 + shift
+
+
+def test_a_scenario_dated_outside_the_run_says_so(klein):
+    with pytest.warns(je.JaxeconWarning, match="add-factors have no effect.* 1921 to 1941"):
+        je.simulate(*klein, 1921, 1941, add_factors=annual(cn=[5]))
+    with pytest.warns(je.JaxeconWarning, match="exogenizing i has no effect"):
+        je.simulate(*klein, 1921, 1941, exogenize={"i": (1950, 1951)})
