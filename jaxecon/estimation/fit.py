@@ -211,21 +211,20 @@ class Fit(Result):
         names = self._owners if equations is None else names_of("equations", equations, self._owners, "estimated")
         tables = self.to_frame(), self.statistics, self.distributed_lags, self.first_stage
         sections = summary.sections(self._model, {name: self._estimates[name][0] for name in names}, *tables)
-        return Summary(self._title(), sections)
+        return Summary(self._title(len(names)), sections)
 
-    def _title(self) -> str:
+    def _title(self, count: int) -> str:
         kind = {"classical": "", "robust": ", heteroskedasticity-robust standard errors"}
         errors = kind.get(
             self._covariance, f", Newey-West standard errors with {self._lags} lag{'s' * (self._lags != 1)}"
         )
         likelihood = "" if self.log_likelihood is None else f", log-likelihood {self.log_likelihood:.7g}"
-        count = len(self._owners)
         missing = f"; not estimated: {listing(self._unestimated)}" if self._unestimated else ""
         return f"Estimates of {count} equation{'s' * (count != 1)}{errors}{likelihood}{missing}"
 
     def _view(self) -> Summary:
         table = self.to_frame().set_index(["equation", "coefficient"])
-        return Summary(self._title(), [("", table)] if len(table) else [], whole=False)
+        return Summary(self._title(len(self._owners)), [("", table)] if len(table) else [], whole=False)
 
     def save(self, path: PathLike) -> None:
         """Write the fit and its model to one JSON file, which `load_fit` reads."""

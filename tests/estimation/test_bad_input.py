@@ -101,7 +101,7 @@ def test_a_gap_in_the_sample(method):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"method": "2SLS"}, "Did you mean 2sls"),
+        ({"method": "IV"}, 'calls iv is "2sls"'),
         ({"method": {"y": "ols"}}, "y is not a behavioral equation"),
         ({"equations": "cnn"}, "Did you mean cn"),
         ({"sample": 1921}, "must be a pair"),

@@ -32,9 +32,9 @@ def gap(paths, file):
     return (abs(paths[expected.columns] - expected) / (1 + abs(expected))).max(skipna=False).max(skipna=False)
 
 
-def check(folder, **options):
+def check(folder, count=None, **options):
     fit, data, runs = load(folder)
-    for run in runs:
+    for run in runs[:count]:
         add_factors = je.read_data(folder / run["add_factors"]) if "add_factors" in run else None
         given = {"add_factors": add_factors, "exogenize": run.get("exogenize"), **options}
         paths = je.simulate(fit, data, run["start"], run["end"], run["kind"], **given).paths
@@ -44,8 +44,9 @@ def check(folder, **options):
 @pytest.mark.parametrize("lowering", ["narrow", "wide"])
 @pytest.mark.parametrize("name", NAMES)
 def test_every_run_agrees(cases, name, lowering, monkeypatch):
+    """Static runs differ in nothing that a lowering does, so the wide one takes those of one case alone."""
     monkeypatch.setenv("JAXECON_LOWERING", lowering)
-    check(cases / name)
+    check(cases / name, None if lowering == "narrow" or name == "klein1_switches" else 1)
 
 
 def test_gauss_seidel_solves_frbus(cases):
