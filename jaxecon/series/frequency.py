@@ -69,7 +69,7 @@ def disaggregate(data: Data, frequency: str | int, method: str = "repeat") -> Da
 
 def _owners(fine: Calendar, coarse: Calendar, ordinals: np.ndarray) -> np.ndarray:
     """The coarse period to which each fine period belongs."""
-    first, last = fine.first_days(ordinals), fine.first_days(ordinals + 1) - 1
+    first, last = fine.first_days(ordinals), fine.first_days(ordinals + 1) - np.timedelta64(1, "D")
     weeks = fine.per_year in (52, 53) and coarse.per_year < 52
     if not weeks and (coarse.holding(first) != coarse.holding(last)).any():
         raise DataError(f"{fine.name} periods do not fit within {coarse.name} periods. Convert by way of daily data.")
