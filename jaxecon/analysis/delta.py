@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -14,7 +13,6 @@ from jaxecon.analysis.derivatives import EXACT, Route
 from jaxecon.engine.arrays import Arrays
 from jaxecon.errors import SolveError, listing, warn
 from jaxecon.estimation.fit import Fit
-from jaxecon.runs.arguments import number_between
 from jaxecon.runs.programs import core_count
 from jaxecon.runs.run import Run
 
@@ -162,7 +160,3 @@ class Derived:
 def missing_errors(fit: Fit) -> str:
     """Why there are no standard errors; empty if there are."""
     return f"There are no standard errors, because {fit._no_cov}." if fit._no_cov else ""
-
-
-def critical_value(level: float) -> float:
-    return NormalDist().inv_cdf((1 + number_between("level", level, 0, 1)) / 2)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.delta import Derived, critical_value
+from jaxecon.analysis.delta import Derived
 from jaxecon.analysis.derivatives import COEFFICIENT_STEP, STEP, Level, Response, Route
 from jaxecon.analysis.multipliers import by_period
 from jaxecon.analysis.state import refuse_leads
@@ -19,7 +19,7 @@ from jaxecon.errors import DataError, check_choice, listing, warn
 from jaxecon.estimation.fit import Fit, as_fit
 from jaxecon.estimation.given import checked_covariance
 from jaxecon.model.model import Model
-from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names
+from jaxecon.runs.arguments import TOL, Exogenize, Names, critical_value, endogenous_names
 from jaxecon.runs.cells import Cells
 from jaxecon.runs.run import Run
 from jaxecon.series.periods import PeriodLike
@@ -185,7 +185,7 @@ def forecast(
     route = Route.of(derivative, step, coefficient_step)
     refuse_leads(as_fit(fit).model, "forecast", "stochastic_simulate gives its forecast errors.")
     fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
-    names, paths = endogenous_names("variables", variables, run.model), np.asarray(run.solve().paths)
+    names, paths = endogenous_names("variables", variables, run.model), run.solve().paths
     columns = tuple(run.system.column[name] for name in names)
     coefficients = Derived(fit, run, paths, Level(columns), None, route, names=names)
     disturbances = Disturbances(fit, run, paths, columns, route, sigma)

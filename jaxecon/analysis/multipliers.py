@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.delta import Derived, critical_value, missing_errors
+from jaxecon.analysis.delta import Derived, missing_errors
 from jaxecon.analysis.derivatives import COEFFICIENT_STEP, STEP, Response, Route
 from jaxecon.analysis.state import refuse_leads
 from jaxecon.display import Result, Section, Summary, span_of
@@ -15,15 +15,15 @@ from jaxecon.engine.arrays import Arrays
 from jaxecon.errors import ModelError, warn
 from jaxecon.estimation.fit import Fit, as_fit
 from jaxecon.model.model import Model
-from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names, whole_number
+from jaxecon.runs.arguments import TOL, Exogenize, Names, critical_value, endogenous_names, whole_number
 from jaxecon.runs.cells import Cells, instrument_names
 from jaxecon.runs.history import data_table
 from jaxecon.runs.run import Run
 from jaxecon.series.periods import PeriodLike
 from jaxecon.simulation.batches import UNDEFINED
+from jaxecon.simulation.jobs import checked, job_of
 from jaxecon.simulation.prepare import prepare, shared_options
 from jaxecon.simulation.shocks import Shocks
-from jaxecon.simulation.stochastic import checked, job_of
 from jaxecon.simulation.workers import tally_of
 
 if TYPE_CHECKING:
@@ -156,7 +156,7 @@ def multipliers(
     route = Route.of(derivative, step, coefficient_step)
     fit, run = prepare(fit, data, start, end, add_factors, exogenize, solver, tol, device)
     instruments, targets = instrument_names(run, instruments), endogenous_names("targets", targets, run.model)
-    paths, (cells, seeds) = np.asarray(run.solve().paths), _changes(run, instruments, sustained)
+    paths, (cells, seeds) = run.solve().paths, _changes(run, instruments, sustained)
     steps = None if route.exact else route.step * cells.scales(run, paths)[: len(seeds)]
     response = Response(cells, tuple(run.system.column[name] for name in targets), route.kind)
     lanes = run.periods * min(len(instruments), len(targets)) if route.exact else cells.size

@@ -83,7 +83,7 @@ def reduced_form(
     targets, names, paths = (
         endogenous_names("targets", targets, run.model),
         list(run.system.column),
-        np.asarray(run.solve().paths),
+        run.solve().paths,
     )
     shifts = shifts_read(run, endogenous=True) + shifts_read(run, endogenous=False)
     if not shifts:
@@ -124,7 +124,7 @@ def long_run_multipliers(
     """Where a sustained change takes the model, linearised at `period`. Rows are targets, and columns instruments."""
     fit, run = one_period(fit, data, period, "a long-run multiplier", add_factors, exogenize, solver, tol, device)
     instruments, targets = instrument_names(run, instruments), endogenous_names("targets", targets, run.model)
-    paths, shifts = np.asarray(run.solve().paths), shifts_read(run, endogenous=True)
+    paths, shifts = run.solve().paths, shifts_read(run, endogenous=True)
     dynamics = Dynamics(fit, run, paths, EXACT)
     spectrum = dynamics.spectrum(moving=False)
     if (lasting := abs(spectrum.values) >= 1 - ON_CIRCLE).any():

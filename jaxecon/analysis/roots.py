@@ -124,7 +124,7 @@ def roots(
     """The roots of the model linearised at its solution in `period`, with lags from the data."""
     route = Route.of(derivative, step, coefficient_step)
     fit, run = one_period(fit, data, period, "roots", add_factors, exogenize, solver, tol, device)
-    dynamics = Dynamics(fit, run, np.asarray(run.solve().paths), route)
+    dynamics = Dynamics(fit, run, run.solve().paths, route)
     spectrum = dynamics.spectrum(moving=True)
     values, derivatives = spectrum.values, dynamics.derivatives(spectrum)
     modulus, pair = abs(values), values.imag > 0

@@ -36,7 +36,7 @@ def terminal_sensitivity(
     names, system, paths = (
         endogenous_names("variables", variables, run.model),
         run.system,
-        np.asarray(run.solve().paths),
+        run.solve().paths,
     )
     led = (leaf for reads in system.reads for leaf in reads if leaf.shift > 0 and leaf.name in run.model.equations)
     rows = ((run.inside.stop + ahead, system.column[leaf.name]) for leaf in led for ahead in range(leaf.shift))

@@ -123,7 +123,7 @@ def _relaxed(step: np.ndarray, before: np.ndarray, damping: float) -> float:
 
 
 def search(aim: Aim) -> Hit:
-    run, paths, change = aim.run, np.asarray(aim.run.solve().paths), np.zeros(aim.cells.size)
+    run, paths, change = aim.run, aim.run.solve().paths, np.zeros(aim.cells.size)
     scales, before, damping = aim.cells.scales(run, paths), change, 1.0
     for iteration in range(_STEPS):
         slopes = jacobian(aim.fit, run, paths, aim.cells, aim.columns, Route()).value.reshape(-1, len(change))[aim.rows]
@@ -141,7 +141,7 @@ def search(aim: Aim) -> Hit:
         for damping in longest * 0.5 ** np.arange(30):
             trial = aim.run.with_arrays(**aim.cells.moved(aim.run.arrays, change + damping * step)._asdict())
             try:
-                found = np.asarray(trial.solve().paths)
+                found = trial.solve().paths
             except (SolveError, DataError):
                 continue
             # Along the set that meets the targets, a step may cost a miss that is small beside its own effects.

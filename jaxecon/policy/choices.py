@@ -88,7 +88,7 @@ def _listed(argument: str, given: Any) -> list[Any]:
 def _sizes(run: Run, cells: Cells) -> np.ndarray:
     """NaN for a series or a coefficient that is zero throughout. The model need not solve before they have moved."""
     try:
-        paths = np.asarray(run.solve().paths)
+        paths = run.solve().paths
     except SolveError:
         paths = np.nan_to_num(run.arrays.endogenous[run.inside])
     added = np.array([field == "add_factors" for field, _ in cells.places])

@@ -21,9 +21,9 @@ from jaxecon.series.periods import PeriodLike
 from jaxecon.simulation.batches import Paths
 from jaxecon.simulation.draws import Source
 from jaxecon.simulation.expressions import expressions_of
+from jaxecon.simulation.jobs import job_of
 from jaxecon.simulation.prepare import prepare
 from jaxecon.simulation.shocks import Shocks
-from jaxecon.simulation.stochastic import job_of
 
 __all__ = ["Control", "optimize"]
 

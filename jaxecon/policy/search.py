@@ -47,7 +47,7 @@ class Search:
         moved = self._problem.cells.moved(self._run.arrays, self._inputs.box.centre - self._inputs.base)
         run = self._run.with_arrays(**moved._asdict())
         try:
-            fault = self._problem.expressions.fault(run, np.asarray(run.solve().paths), self._inputs.window)
+            fault = self._problem.expressions.fault(run, run.solve().paths, self._inputs.window)
         except (SolveError, DataError) as error:
             return f"At the baseline: {error}"
         return f"At the baseline, {fault}." if fault else "Check the objective, and that every replication solves."

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from jaxecon.analysis.delta import critical_value
 from jaxecon.analysis.forecast import Forecast
 from jaxecon.analysis.multipliers import Multipliers
 from jaxecon.analysis.roots import ON_CIRCLE, Roots
@@ -29,6 +28,7 @@ from jaxecon.reporting.axes import (
     period_axis,
     tint,
 )
+from jaxecon.runs.arguments import critical_value
 from jaxecon.series.periods import PeriodLike
 
 

@@ -182,7 +182,7 @@ def _lasting_change(scope: Scope) -> Multipliers:
         Cells.of_instruments(run, names), tuple(run.system.column[name] for name in scope.variables), "autodiff"
     )
     seeds = np.tile(np.eye(len(names)), run.periods)
-    derived = Derived(scope.fit, run, np.asarray(run.solve().paths), response, (seeds, None), lanes=len(names))
+    derived = Derived(scope.fit, run, run.solve().paths, response, (seeds, None), lanes=len(names))
     rows, columns = by_period(run.index, scope.variables, "target"), by_period(run.index[:1], names, "instrument")
     return Multipliers(pd.DataFrame(derived.value.reshape(len(rows), -1) + 0.0, rows, columns), "Sustained", derived)
 

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection, Iterable, Mapping
+from statistics import NormalDist
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,6 +58,10 @@ def number_between(argument: str, value: Any, low: float, high: float = math.inf
         bounds = f"between {low:g} and {high:g}" if high < math.inf else f"above {low:g}"
         raise DataError(f"{argument}= must be a number {bounds}, not {value!r:.60}.")
     return float(value)
+
+
+def critical_value(level: float) -> float:
+    return NormalDist().inv_cdf((1 + number_between("level", level, 0, 1)) / 2)
 
 
 def span_of_pair(argument: str, pair: Any, calendar: Calendar) -> tuple[int, int]:

@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,7 +12,7 @@ from jaxecon.display import Result, Summary
 from jaxecon.errors import DataError, EstimationError, JaxeconError, listing, warn
 from jaxecon.estimation.estimate import estimate
 from jaxecon.estimation.fit import Fit, as_fit, check_calendar
-from jaxecon.runs.arguments import TOL, names_of, number_between, whole_number
+from jaxecon.runs.arguments import TOL, critical_value, names_of, whole_number
 from jaxecon.runs.history import data_table
 from jaxecon.simulation.progress import progress_bar
 from jaxecon.simulation.resampling import Refit, Samples
@@ -64,7 +63,7 @@ def estimator_experiment(
     fit, table = as_fit(fit), data_table(data)
     check_calendar(fit, calendar := table.calendar)
     count, seed = whole_number("replications", replications, 2), whole_number("seed", seed, 0)
-    critical = NormalDist().inv_cdf((1 + number_between("level", level, 0, 1)) / 2)
+    critical = critical_value(level)
     own = {name: e for name, (_, e) in fit._estimates.items() if len(e.residuals)}
     sample = {
         name: (calendar.period(e.first), calendar.period(e.first + len(e.residuals) - 1)) for name, e in own.items()

@@ -104,7 +104,7 @@ def _diagnosis(run: Run, job: Job, number: int, cause: int) -> str | None:
         arrays = disturbed(run.arrays, run.program.lags, job.design.sources, draws)
         moved = run.with_arrays(**{name: np.asarray(value) for name, value in arrays._asdict().items()})
     try:
-        paths = np.asarray(moved.solve().paths)
+        paths = moved.solve().paths
     except (SolveError, DataError) as error:
         return str(error)
     if cause == UNDEFINED and isinstance(measure, Paths) and measure.expressions is not None:

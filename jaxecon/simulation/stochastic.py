@@ -83,7 +83,7 @@ def stochastic_simulate(
         return chosen if derived is None else np.hstack([chosen, derived(run.arrays, paths, window, np)])
 
     baseline = run.solve()
-    solution = np.asarray(baseline.paths)
+    solution = baseline.paths
     if derived is not None and window is not None and (fault := derived.fault(run, solution, window)):
         raise DataError(f"on the deterministic solution, {fault}.")
     measure = Paths(columns, derived, bool(anticipated))
