@@ -12,14 +12,20 @@ if TYPE_CHECKING:  # for editors and type checkers, which take `name as name` fo
     from jaxecon import examples as examples
     from jaxecon import plot as plot
     from jaxecon import series as series
+    from jaxecon.analysis.attribution import Attribution as Attribution
     from jaxecon.analysis.attribution import attribute as attribute
     from jaxecon.analysis.comparison import compare_derivatives as compare_derivatives
     from jaxecon.analysis.comparison import compare_std_errors as compare_std_errors
+    from jaxecon.analysis.forecast import Forecast as Forecast
     from jaxecon.analysis.forecast import forecast as forecast
     from jaxecon.analysis.long_run import long_run_multipliers as long_run_multipliers
+    from jaxecon.analysis.multipliers import Inconsistency as Inconsistency
+    from jaxecon.analysis.multipliers import Multipliers as Multipliers
     from jaxecon.analysis.multipliers import multiplier_table as multiplier_table
     from jaxecon.analysis.multipliers import multipliers as multipliers
+    from jaxecon.analysis.reduced import ReducedForm as ReducedForm
     from jaxecon.analysis.reduced import reduced_form as reduced_form
+    from jaxecon.analysis.roots import Roots as Roots
     from jaxecon.analysis.roots import roots as roots
     from jaxecon.analysis.terminal import terminal_sensitivity as terminal_sensitivity
     from jaxecon.errors import DataError as DataError
@@ -28,6 +34,7 @@ if TYPE_CHECKING:  # for editors and type checkers, which take `name as name` fo
     from jaxecon.errors import JaxeconWarning as JaxeconWarning
     from jaxecon.errors import ModelError as ModelError
     from jaxecon.errors import SolveError as SolveError
+    from jaxecon.estimation.chow import ChowTest as ChowTest
     from jaxecon.estimation.chow import chow_test as chow_test
     from jaxecon.estimation.estimate import estimate as estimate
     from jaxecon.estimation.fit import Fit as Fit
@@ -36,15 +43,22 @@ if TYPE_CHECKING:  # for editors and type checkers, which take `name as name` fo
     from jaxecon.files.write import write_data as write_data
     from jaxecon.languages.reading import parse_model as parse_model
     from jaxecon.languages.reading import read_model as read_model
+    from jaxecon.model.equation import Equation as Equation
     from jaxecon.model.model import Model as Model
+    from jaxecon.montecarlo.experiment import Experiment as Experiment
     from jaxecon.montecarlo.experiment import estimator_experiment as estimator_experiment
+    from jaxecon.montecarlo.result import MonteCarlo as MonteCarlo
     from jaxecon.montecarlo.shocks import Bootstrap as Bootstrap
     from jaxecon.montecarlo.shocks import GivenShocks as GivenShocks
     from jaxecon.montecarlo.shocks import Noise as Noise
     from jaxecon.montecarlo.stochastic import stochastic_simulate as stochastic_simulate
     from jaxecon.policy.control.optimize import optimize as optimize
+    from jaxecon.policy.control.result import Control as Control
+    from jaxecon.policy.targeting.result import Targeting as Targeting
     from jaxecon.policy.targeting.target import target as target
+    from jaxecon.reporting.page import Report as Report
     from jaxecon.reporting.page import report as report
+    from jaxecon.scenarios.backtests import Backtest as Backtest
     from jaxecon.scenarios.backtests import backtest as backtest
     from jaxecon.scenarios.briefing import briefing as briefing
     from jaxecon.scenarios.scenario import Scenario as Scenario
@@ -52,8 +66,10 @@ if TYPE_CHECKING:  # for editors and type checkers, which take `name as name` fo
     from jaxecon.scenarios.storage import save_scenarios as save_scenarios
     from jaxecon.series.scenario import adjust as adjust
     from jaxecon.series.scenario import compare as compare
+    from jaxecon.simulation.deterministic import Simulation as Simulation
     from jaxecon.simulation.deterministic import simulate as simulate
     from jaxecon.simulation.deterministic import tracking_add_factors as tracking_add_factors
+    from jaxecon.simulation.function import SolutionFunction as SolutionFunction
     from jaxecon.simulation.function import as_function as as_function
     from jaxecon.simulation.goodness import goodness_of_fit as goodness_of_fit
 
@@ -62,36 +78,40 @@ _IMPORTED_AT = time.time()
 
 _MODULES = ("build", "examples", "plot", "series")
 _EXPORTS = {
+    "analysis.attribution": ("Attribution", "attribute"),
+    "analysis.comparison": ("compare_derivatives", "compare_std_errors"),
+    "analysis.forecast": ("Forecast", "forecast"),
+    "analysis.long_run": ("long_run_multipliers",),
+    "analysis.multipliers": ("Inconsistency", "Multipliers", "multiplier_table", "multipliers"),
+    "analysis.reduced": ("ReducedForm", "reduced_form"),
+    "analysis.roots": ("Roots", "roots"),
+    "analysis.terminal": ("terminal_sensitivity",),
     "errors": ("DataError", "EstimationError", "JaxeconError", "JaxeconWarning", "ModelError", "SolveError"),
-    "files.read": ("read_data",),
-    "files.write": ("write_data",),
-    "series.scenario": ("adjust", "compare"),
-    "languages.reading": ("parse_model", "read_model"),
-    "model.model": ("Model",),
+    "estimation.chow": ("ChowTest", "chow_test"),
     "estimation.estimate": ("estimate",),
     "estimation.fit": ("Fit", "load_fit"),
-    "estimation.chow": ("chow_test",),
-    "simulation.deterministic": ("simulate", "tracking_add_factors"),
-    "simulation.function": ("as_function",),
+    "files.read": ("read_data",),
+    "files.write": ("write_data",),
+    "languages.reading": ("parse_model", "read_model"),
+    "model.equation": ("Equation",),
+    "model.model": ("Model",),
+    "montecarlo.experiment": ("Experiment", "estimator_experiment"),
+    "montecarlo.result": ("MonteCarlo",),
     "montecarlo.shocks": ("Bootstrap", "GivenShocks", "Noise"),
     "montecarlo.stochastic": ("stochastic_simulate",),
-    "simulation.goodness": ("goodness_of_fit",),
-    "montecarlo.experiment": ("estimator_experiment",),
-    "analysis.multipliers": ("multiplier_table", "multipliers"),
-    "analysis.long_run": ("long_run_multipliers",),
-    "analysis.reduced": ("reduced_form",),
-    "analysis.roots": ("roots",),
-    "analysis.forecast": ("forecast",),
-    "analysis.terminal": ("terminal_sensitivity",),
-    "analysis.comparison": ("compare_derivatives", "compare_std_errors"),
-    "policy.targeting.target": ("target",),
     "policy.control.optimize": ("optimize",),
-    "analysis.attribution": ("attribute",),
+    "policy.control.result": ("Control",),
+    "policy.targeting.result": ("Targeting",),
+    "policy.targeting.target": ("target",),
+    "reporting.page": ("Report", "report"),
+    "scenarios.backtests": ("Backtest", "backtest"),
+    "scenarios.briefing": ("briefing",),
     "scenarios.scenario": ("Scenario",),
     "scenarios.storage": ("load_scenarios", "save_scenarios"),
-    "scenarios.backtests": ("backtest",),
-    "scenarios.briefing": ("briefing",),
-    "reporting.page": ("report",),
+    "series.scenario": ("adjust", "compare"),
+    "simulation.deterministic": ("Simulation", "simulate", "tracking_add_factors"),
+    "simulation.function": ("SolutionFunction", "as_function"),
+    "simulation.goodness": ("goodness_of_fit",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
