@@ -4,7 +4,7 @@ VENV ?= .venv
 WORKERS ?= 2
 RUN := $(VENV)/bin/python
 
-.PHONY: test lint demo benchmark FORCE
+.PHONY: test lint docs notebooks demo benchmark FORCE
 
 test: $(VENV)/dev.stamp
 	$(RUN) -m pytest -n $(WORKERS) --dist loadfile
@@ -13,6 +13,13 @@ lint: $(VENV)/dev.stamp
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
+
+# Any warning, such as a broken link, fails the build.
+docs: $(VENV)/dev.stamp
+	$(RUN) -m sphinx --builder html --fresh-env --fail-on-warning --quiet docs build/docs
+
+notebooks: $(VENV)/dev.stamp
+	$(RUN) scripts/store_notebooks.py
 
 demo: $(VENV)/package.stamp
 	$(RUN) scripts/demo.py
