@@ -12,10 +12,10 @@ if TYPE_CHECKING:  # for editors and type checkers, which take `name as name` fo
     from jaxecon import examples as examples
     from jaxecon import plot as plot
     from jaxecon import series as series
+    from jaxecon.analysis.approximations import compare_derivatives as compare_derivatives
+    from jaxecon.analysis.approximations import compare_std_errors as compare_std_errors
     from jaxecon.analysis.attribution import Attribution as Attribution
     from jaxecon.analysis.attribution import attribute as attribute
-    from jaxecon.analysis.comparison import compare_derivatives as compare_derivatives
-    from jaxecon.analysis.comparison import compare_std_errors as compare_std_errors
     from jaxecon.analysis.forecast import Forecast as Forecast
     from jaxecon.analysis.forecast import forecast as forecast
     from jaxecon.analysis.long_run import long_run_multipliers as long_run_multipliers
@@ -23,8 +23,8 @@ if TYPE_CHECKING:  # for editors and type checkers, which take `name as name` fo
     from jaxecon.analysis.multipliers import Multipliers as Multipliers
     from jaxecon.analysis.multipliers import multiplier_table as multiplier_table
     from jaxecon.analysis.multipliers import multipliers as multipliers
-    from jaxecon.analysis.reduced import ReducedForm as ReducedForm
-    from jaxecon.analysis.reduced import reduced_form as reduced_form
+    from jaxecon.analysis.reduced_form import ReducedForm as ReducedForm
+    from jaxecon.analysis.reduced_form import reduced_form as reduced_form
     from jaxecon.analysis.roots import Roots as Roots
     from jaxecon.analysis.roots import roots as roots
     from jaxecon.analysis.terminal import terminal_sensitivity as terminal_sensitivity
@@ -64,8 +64,8 @@ if TYPE_CHECKING:  # for editors and type checkers, which take `name as name` fo
     from jaxecon.scenarios.scenario import Scenario as Scenario
     from jaxecon.scenarios.storage import load_scenarios as load_scenarios
     from jaxecon.scenarios.storage import save_scenarios as save_scenarios
-    from jaxecon.series.scenario import adjust as adjust
-    from jaxecon.series.scenario import compare as compare
+    from jaxecon.series.adjustment import adjust as adjust
+    from jaxecon.series.comparison import compare as compare
     from jaxecon.simulation.deterministic import Simulation as Simulation
     from jaxecon.simulation.deterministic import simulate as simulate
     from jaxecon.simulation.deterministic import tracking_add_factors as tracking_add_factors
@@ -79,11 +79,11 @@ _IMPORTED_AT = time.time()
 _MODULES = ("build", "examples", "plot", "series")
 _EXPORTS = {
     "analysis.attribution": ("Attribution", "attribute"),
-    "analysis.comparison": ("compare_derivatives", "compare_std_errors"),
+    "analysis.approximations": ("compare_derivatives", "compare_std_errors"),
     "analysis.forecast": ("Forecast", "forecast"),
     "analysis.long_run": ("long_run_multipliers",),
     "analysis.multipliers": ("Inconsistency", "Multipliers", "multiplier_table", "multipliers"),
-    "analysis.reduced": ("ReducedForm", "reduced_form"),
+    "analysis.reduced_form": ("ReducedForm", "reduced_form"),
     "analysis.roots": ("Roots", "roots"),
     "analysis.terminal": ("terminal_sensitivity",),
     "errors": ("DataError", "EstimationError", "JaxeconError", "JaxeconWarning", "ModelError", "SolveError"),
@@ -108,7 +108,8 @@ _EXPORTS = {
     "scenarios.briefing": ("briefing",),
     "scenarios.scenario": ("Scenario",),
     "scenarios.storage": ("load_scenarios", "save_scenarios"),
-    "series.scenario": ("adjust", "compare"),
+    "series.adjustment": ("adjust",),
+    "series.comparison": ("compare",),
     "simulation.deterministic": ("Simulation", "simulate", "tracking_add_factors"),
     "simulation.function": ("SolutionFunction", "as_function"),
     "simulation.goodness": ("goodness_of_fit",),

@@ -75,3 +75,23 @@ def span_of(index: pd.Index) -> str:
     """The first and last period of an index, in words."""
     first, last = index[[0, -1]].astype(str)
     return first if first == last else f"{first} to {last}"
+
+
+def long_form(**matrices: pd.DataFrame) -> pd.DataFrame:
+    """Matrices with the same labels as one table, with a row for each element."""
+    first = next(iter(matrices.values()))
+    rows, columns = np.divmod(np.arange(first.size), max(first.shape[1], 1))
+    labels = [axis[at].to_frame(index=False) for axis, at in ((first.index, rows), (first.columns, columns))]
+    labels[1] = labels[1].rename(columns={"period": "changed_in"})
+    return pd.concat(labels, axis=1).assign(**{name: matrix.to_numpy().ravel() for name, matrix in matrices.items()})
+
+
+def element_labels(matrix: pd.DataFrame) -> pd.MultiIndex:
+    """A label for each element, row by row."""
+    return pd.MultiIndex.from_frame(long_form(value=matrix).drop(columns="value"))
+
+
+def by_period(periods: pd.Index, names: list[str], level: str) -> pd.MultiIndex:
+    """Rows of (period, name), with the names in the order given."""
+    codes = list(np.divmod(np.arange(len(periods) * len(names)), len(names)))
+    return pd.MultiIndex([periods, names], codes, names=["period", level], verify_integrity=False)

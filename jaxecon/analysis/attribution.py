@@ -13,10 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.difference import Line, Solved
-from jaxecon.analysis.multipliers import by_period
+from jaxecon.analysis.line_of_inputs import Line, Solved
 from jaxecon.analysis.quadrature import integral
-from jaxecon.display import Result, Summary, span_of
+from jaxecon.display import Result, Summary, by_period, span_of
 from jaxecon.engine.arrays import Arrays
 from jaxecon.engine.identity import storable
 from jaxecon.errors import DataError, ModelError, SolveError, listing, warn
@@ -24,11 +23,11 @@ from jaxecon.model.expression import Expr
 from jaxecon.model.graph import Leaf
 from jaxecon.model.translate import Translator
 from jaxecon.runs.arguments import Names, endogenous_names, number_between
-from jaxecon.runs.bound import Bound
 from jaxecon.runs.history import data_table
 from jaxecon.runs.memory import require_memory
 from jaxecon.runs.options import Options
 from jaxecon.runs.run import Run
+from jaxecon.runs.takes_scenario import Bound
 from jaxecon.simulation.derivatives import Directions, Level, derivatives
 from jaxecon.simulation.deterministic import simulate, tracked
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxecon.analysis.delta import Derived
-from jaxecon.analysis.state import cells_at, shifts_read
+from jaxecon.analysis.linearise import cells_at, shifts_read
 from jaxecon.dynamics.determinacy import Count, count_of
 from jaxecon.dynamics.eigen import Spectrum
 from jaxecon.dynamics.growth import IN_LEVELS, NEAR_CIRCLE, growth_factors, growth_paths

@@ -11,17 +11,16 @@ from jaxecon.analysis.conditional import RemainingCoefficients, RemainingDisturb
 from jaxecon.analysis.delta import Derived
 from jaxecon.analysis.disturbances import Disturbances, sigma_for
 from jaxecon.analysis.kinks import off_ties
-from jaxecon.analysis.multipliers import by_period
-from jaxecon.display import Result, Section, Summary, span_of, tidy
+from jaxecon.display import Result, Section, Summary, by_period, span_of, tidy
 from jaxecon.dynamics.saddle import checked_paths
 from jaxecon.errors import DataError, check_choice, listing, warn
 from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize, Names, Terminal, critical_value, endogenous_names
-from jaxecon.runs.bound import takes_scenario
 from jaxecon.runs.options import Options
 from jaxecon.runs.run import Run
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.conditions import Errors, Given, conditioned
 from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP, Level, Route
 from jaxecon.simulation.prepare import prepare

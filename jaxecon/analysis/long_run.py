@@ -12,8 +12,8 @@ import pandas as pd
 
 from jaxecon.analysis.companion import Dynamics, Relative
 from jaxecon.analysis.delta import Derived
+from jaxecon.analysis.linearise import cells_at, one_period, shifts_read
 from jaxecon.analysis.multipliers import Multipliers
-from jaxecon.analysis.state import cells_at, one_period, shifts_read
 from jaxecon.dynamics.growth import IN_LEVELS, growth_factors
 from jaxecon.dynamics.pencil import ON_CIRCLE
 from jaxecon.engine.arrays import Arrays
@@ -22,10 +22,10 @@ from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names
-from jaxecon.runs.bound import takes_scenario
-from jaxecon.runs.cells import Cells, instrument_names
 from jaxecon.runs.options import Options
+from jaxecon.runs.perturbations import Cells, instrument_names
 from jaxecon.runs.run import Run
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.derivatives import EXACT, Directions, Response
 
 if TYPE_CHECKING:

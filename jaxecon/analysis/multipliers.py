@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.analysis.delta import Derived, missing_errors
-from jaxecon.analysis.state import linearisation_point, refuse_leads
-from jaxecon.display import Result, Section, Summary, span_of
+from jaxecon.analysis.linearise import linearisation_point, refuse_leads
+from jaxecon.display import Result, Section, Summary, by_period, element_labels, long_form, span_of
 from jaxecon.engine.arrays import Arrays
 from jaxecon.engine.identity import storable
 from jaxecon.errors import ModelError, check_choice, warn
@@ -30,12 +30,12 @@ from jaxecon.runs.arguments import (
     variable_names,
     whole_number,
 )
-from jaxecon.runs.bound import takes_scenario
-from jaxecon.runs.cells import Cells, instrument_names
 from jaxecon.runs.history import data_table
 from jaxecon.runs.memory import require_memory
 from jaxecon.runs.options import Options
+from jaxecon.runs.perturbations import Cells, instrument_names
 from jaxecon.runs.run import Run
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP, Directions, Response, Route
 from jaxecon.simulation.prepare import prepare
 
@@ -43,20 +43,6 @@ if TYPE_CHECKING:
     from jaxecon.engine.program import Program
 
 _COPIES = 3  # of a matrix that are in memory at once
-
-
-def long_form(**matrices: pd.DataFrame) -> pd.DataFrame:
-    """Matrices with the same labels as one table, with a row for each element."""
-    first = next(iter(matrices.values()))
-    rows, columns = np.divmod(np.arange(first.size), max(first.shape[1], 1))
-    labels = [axis[at].to_frame(index=False) for axis, at in ((first.index, rows), (first.columns, columns))]
-    labels[1] = labels[1].rename(columns={"period": "changed_in"})
-    return pd.concat(labels, axis=1).assign(**{name: matrix.to_numpy().ravel() for name, matrix in matrices.items()})
-
-
-def element_labels(matrix: pd.DataFrame) -> pd.MultiIndex:
-    """A label for each element, row by row."""
-    return pd.MultiIndex.from_frame(long_form(value=matrix).drop(columns="value"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -219,12 +205,6 @@ def _along(
     matrix = pd.DataFrame(derived.value.reshape(len(rows), -1) + 0.0, rows, columns)
     title = f"{'Sustained' if sustained else 'Delay'} multipliers{' of a static run' * (run.kind == 'static')}"
     return Multipliers(matrix, f"{title}, {span_of(run.index)}", derived)
-
-
-def by_period(periods: pd.Index, names: list[str], level: str) -> pd.MultiIndex:
-    """Rows of (period, name), with the names in the order given."""
-    codes = list(np.divmod(np.arange(len(periods) * len(names)), len(names)))
-    return pd.MultiIndex([periods, names], codes, names=["period", level], verify_integrity=False)
 
 
 @takes_scenario

@@ -10,8 +10,8 @@ import pandas as pd
 
 from jaxecon.analysis.companion import Dynamics
 from jaxecon.analysis.delta import missing_errors
-from jaxecon.analysis.state import one_period
-from jaxecon.analysis.verdict import Verdict
+from jaxecon.analysis.linearise import one_period
+from jaxecon.analysis.stability import Verdict
 from jaxecon.display import Result, Summary
 from jaxecon.dynamics.determinacy import count_of
 from jaxecon.dynamics.growth import IN_LEVELS, NEAR_CIRCLE
@@ -21,8 +21,8 @@ from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize
-from jaxecon.runs.bound import takes_scenario
 from jaxecon.runs.options import Options
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP, Route
 
 _RELATIVE = " relative to the growth path"

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.state import jacobian, linearisation_point
+from jaxecon.analysis.linearise import jacobian, linearisation_point
 from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize, Names, Terminal, endogenous_names
-from jaxecon.runs.bound import takes_scenario
-from jaxecon.runs.cells import Cells
 from jaxecon.runs.options import Options
+from jaxecon.runs.perturbations import Cells
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.derivatives import EXACT
 from jaxecon.simulation.prepare import prepare
 

@@ -10,7 +10,7 @@ from jaxecon.estimation.least_squares import orthonormal
 from jaxecon.estimation.regression import Form, Regression, term_of
 from jaxecon.model.graph import Graph, Leaf
 from jaxecon.model.model import Model
-from jaxecon.runs.domain import describe_fault, first_fault
+from jaxecon.runs.undefined import describe_fault, first_fault
 
 Column = tuple[int, int]
 """A node, and how many periods back it is read."""

@@ -11,8 +11,8 @@ from jaxecon.model.derivative import gradients
 from jaxecon.model.equation import Equation
 from jaxecon.model.graph import Graph, Leaf
 from jaxecon.model.translate import Translator, structural_residual
-from jaxecon.runs.domain import describe_fault, first_fault
 from jaxecon.runs.history import Gap, History
+from jaxecon.runs.undefined import describe_fault, first_fault
 
 
 def term_of(equation: Equation, coefficient: str) -> str:

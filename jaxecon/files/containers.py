@@ -7,8 +7,7 @@ import zlib
 
 from jaxecon.errors import DataError
 from jaxecon.files import json_tree, pcim, wf1, wf2
-from jaxecon.files.binary import check_unpacked
-from jaxecon.files.encoding import MAX_FILE_BYTES, decode
+from jaxecon.files.encoding import check_unpacked, decode, read_to_limit
 from jaxecon.files.page import damaged
 from jaxecon.files.workfile import Workfile
 
@@ -42,12 +41,10 @@ def read_workfile(content: bytes, name: str) -> Workfile | None:
 
 
 def _unpack(content: bytes, name: str) -> bytes:
-    unpacked = bytearray()
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
-            while len(unpacked) <= MAX_FILE_BYTES and (chunk := file.read(2**20)):
-                unpacked += chunk
+            unpacked = read_to_limit(file)
     except (OSError, EOFError, zlib.error) as error:
         raise damaged(name, f"it cannot be unpacked ({error})") from None
     check_unpacked(name, len(unpacked))
-    return bytes(unpacked)
+    return unpacked

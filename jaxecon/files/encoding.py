@@ -1,6 +1,7 @@
 """Reading a file's bytes, and decoding them as people's programs save them."""
 
 import codecs
+import io
 import os
 import stat
 from typing import TypeAlias
@@ -43,19 +44,26 @@ def read_bytes(path: PathLike) -> bytes:
         status = os.stat(name)
         if stat.S_ISDIR(status.st_mode):
             raise DataError(f"{name} is a folder, not a file.")
-        content = bytearray()
+        content = b""
         if status.st_size <= MAX_FILE_BYTES:
             with open(name, "rb") as file:
                 if stat.S_ISREG(status.st_mode) and status.st_size:
                     return file.read(status.st_size)
-                while len(content) <= MAX_FILE_BYTES and (chunk := file.read(2**20)):
-                    content += chunk
+                content = read_to_limit(file)
     except FileNotFoundError:
         raise DataError(f"there is no file {name:.300}.") from None
     except (OSError, ValueError) as error:
         raise DataError(f"cannot read {name:.300}: {getattr(error, 'strerror', None) or error}.") from None
     if max(status.st_size, len(content)) > MAX_FILE_BYTES:
         raise DataError(f"{name} is larger than the limit of {MAX_FILE_BYTES // 2**20} MB.")
+    return content
+
+
+def read_to_limit(stream: io.BufferedIOBase) -> bytes:
+    """All of a stream of unknown length, or as much as shows that it is beyond the limit."""
+    content = bytearray()
+    while len(content) <= MAX_FILE_BYTES and (chunk := stream.read(2**20)):
+        content += chunk
     return bytes(content)
 
 
@@ -88,3 +96,9 @@ def _wide(content: bytes) -> str | None:
     if max(even, odd) > max(len(head) // 8, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def check_unpacked(name: str, size: int) -> None:
+    """Refuse a compressed file whose content is beyond the size limit."""
+    if size > MAX_FILE_BYTES:
+        raise DataError(f"{name} unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MB.")

@@ -4,12 +4,12 @@ import re
 
 from jaxecon.errors import DataError, listing
 from jaxecon.files import labels, layout
-from jaxecon.files.block import Block
-from jaxecon.files.choices import Choices
 from jaxecon.files.find_periods import find_axis
 from jaxecon.files.flags import without_flags
 from jaxecon.files.grid import Grid
 from jaxecon.files.long_table import long_table
+from jaxecon.files.read_options import Choices
+from jaxecon.files.series_block import Block
 
 
 def find_table(name: str, grids: list[Grid], choices: Choices) -> list[Block]:

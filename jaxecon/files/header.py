@@ -2,9 +2,9 @@
 
 from jaxecon.errors import DataError, listing
 from jaxecon.files import labels
-from jaxecon.files.block import Name, joined
 from jaxecon.files.grid import Grid
 from jaxecon.files.numerals import is_missing, is_number
+from jaxecon.files.series_block import Name, joined
 from jaxecon.files.write import unguard
 
 

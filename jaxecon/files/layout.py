@@ -4,11 +4,11 @@ import re
 
 from jaxecon.errors import DataError
 from jaxecon.files import labels
-from jaxecon.files.block import Block, Name
 from jaxecon.files.find_periods import SEARCH_ROWS, Axis
 from jaxecon.files.grid import Grid, check_size
 from jaxecon.files.header import find_header, given_header, name_at, names_in
 from jaxecon.files.numerals import is_missing, is_number
+from jaxecon.files.series_block import Block, Name
 
 
 def pairs(grid: Grid) -> list[Block] | None:

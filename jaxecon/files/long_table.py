@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 from jaxecon.errors import DataError, listing, suggest
 from jaxecon.files import labels
-from jaxecon.files.block import Block, Name, joined
-from jaxecon.files.choices import Choices
 from jaxecon.files.find_periods import SEARCH_ROWS
 from jaxecon.files.frequencies import of_one_frequency
 from jaxecon.files.grid import Cell, Grid, check_size
 from jaxecon.files.numerals import is_number
+from jaxecon.files.read_options import Choices
+from jaxecon.files.series_block import Block, Name, joined
 
 _VALUE = re.compile(r"obs[ _]?value|value|valor|valeur|valore|wert", re.IGNORECASE)
 

@@ -1,7 +1,7 @@
 """Reading time series from a file: telling its format, and handing it to the reader of that format.
 
-A table goes from bytes to a grid of cells (`delimited`, `binary`), to the places of its series (`find_table`), to a
-frame (`table_data`).
+A table goes from bytes to a grid of cells (`delimited`, `excel`, `parquet`), to the places of its series
+(`find_table`), to a frame (`table_data`).
 """
 
 import re
@@ -11,13 +11,13 @@ from dataclasses import replace
 import pandas as pd
 
 from jaxecon.errors import DataError, listing, warn
-from jaxecon.files import binary, delimited
-from jaxecon.files.choices import Choices, listed
+from jaxecon.files import delimited, excel, parquet
 from jaxecon.files.containers import read_workfile
 from jaxecon.files.encoding import PathLike, decode, file_name, read_bytes
 from jaxecon.files.fast_csv import read_plain
 from jaxecon.files.find_table import find_table
 from jaxecon.files.grid import Grid
+from jaxecon.files.read_options import Choices, listed
 from jaxecon.files.table_data import frame_of, frame_of_plain
 from jaxecon.files.workfile_data import chosen_series
 from jaxecon.periods.calendar import Calendar, is_whole
@@ -79,7 +79,7 @@ def read_data(
 
     content = read_bytes(name)
     if content.startswith(b"PK\x03\x04"):
-        return _table(name, binary.sheets(content, name, sheet), choices)
+        return _table(name, excel.sheets(content, name, sheet), choices)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{name} is an old (.xls) or password-protected workbook. Save it as .xlsx or .csv.")
     if sheet is not None:
@@ -90,7 +90,7 @@ def read_data(
         _warn_of_idle(name, **layout, **spelling, time_zone=time_zone)
         return chosen_series(workfile, name, choices.variables, choices.calendar, choices.missing)
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
-        grid, stored = binary.parquet(content, name)
+        grid, stored = parquet.cells(content, name)
         if stored and choices.calendar not in (None, stored):
             warn(f"{name} stores {stored.name} periods, which frequency= overrides. Leave it out to keep them.")
         return _table(name, [grid], replace(choices, calendar=choices.calendar or stored))

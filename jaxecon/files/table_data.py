@@ -7,12 +7,12 @@ import pandas as pd
 
 from jaxecon.errors import DataError, listing, suggest, warn
 from jaxecon.files import labels
-from jaxecon.files.block import Block, Name
-from jaxecon.files.choices import Choices
 from jaxecon.files.fast_csv import Plain
 from jaxecon.files.frequencies import of_one_frequency
 from jaxecon.files.grid import Cell, check_size
 from jaxecon.files.numerals import Numerals, is_missing, is_number
+from jaxecon.files.read_options import Choices
+from jaxecon.files.series_block import Block, Name
 from jaxecon.periods.calendar import Calendar
 from jaxecon.periods.timeline import Timeline
 

@@ -44,7 +44,7 @@ class Generator(NamedTuple):
 def _in_jax() -> Generator:
     import jax.numpy as jnp
 
-    from jaxecon.montecarlo.generator import normals, uniforms
+    from jaxecon.montecarlo.random_numbers import normals, uniforms
 
     def mixed(matrix: Any, z: Any) -> Any:
         return jnp.moveaxis(jnp.tensordot(matrix, z, (1, z.ndim - 2)), 0, -2)

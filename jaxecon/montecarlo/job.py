@@ -16,7 +16,7 @@ from jaxecon.model.model import Model
 from jaxecon.montecarlo.changes import Changes
 from jaxecon.montecarlo.direct import Direct, can_serve
 from jaxecon.montecarlo.draws import Source, disturbed, draw, spread, with_means
-from jaxecon.montecarlo.room import Room
+from jaxecon.montecarlo.path_buffer import Room
 from jaxecon.montecarlo.statistics import LISTED_FAILURES, Bins, Tally
 from jaxecon.runs.expressions import Expressions
 from jaxecon.runs.programs import computing_on, find_devices, program_for

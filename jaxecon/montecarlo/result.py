@@ -9,8 +9,8 @@ import pandas as pd
 from jaxecon.display import Result, Section, Summary, span_of, tidy
 from jaxecon.errors import DataError, listing, warn
 from jaxecon.montecarlo.job import CAUSES, Job
+from jaxecon.montecarlo.memory import draws_per_period
 from jaxecon.montecarlo.quantiles import MATERIAL, Quantile, Quantiles
-from jaxecon.montecarlo.sizes import draws_per_period
 from jaxecon.montecarlo.statistics import Tally
 from jaxecon.runs.arguments import Names, labels_of, whole_number
 from jaxecon.runs.memory import require_memory

@@ -10,9 +10,9 @@ from jaxecon.errors import DataError, ModelError, SolveError, check_choice, warn
 from jaxecon.estimation.fit import Fit
 from jaxecon.montecarlo.draws import Source, disturbed, seed_words
 from jaxecon.montecarlo.job import CAUSES, NOT_ESTIMATED, UNDEFINED, Design, Job, Measure, Paths
+from jaxecon.montecarlo.memory import draws_per_period, require_batches
 from jaxecon.montecarlo.resampling import BootstrapCoefficients
 from jaxecon.montecarlo.shocks import Shocks, sources_of
-from jaxecon.montecarlo.sizes import draws_per_period, require_batches
 from jaxecon.montecarlo.statistics import Moments, Tally
 from jaxecon.montecarlo.workers import batch_for
 from jaxecon.runs.arguments import whole_number

@@ -16,7 +16,7 @@ from jaxecon.montecarlo.draws import Source
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import variable_names, whole_number
 from jaxecon.runs.run import Run
-from jaxecon.series.scenario import ZERO_IF_ABSENT
+from jaxecon.series.adjustment import ZERO_IF_ABSENT
 
 
 @dataclass(frozen=True, eq=False)

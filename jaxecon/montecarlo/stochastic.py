@@ -15,18 +15,18 @@ from jaxecon.model.model import Model
 from jaxecon.montecarlo.changes import Changes
 from jaxecon.montecarlo.conditional import Inputs, Meeting
 from jaxecon.montecarlo.job import Job, Paths
+from jaxecon.montecarlo.memory import require_bins, require_paths
 from jaxecon.montecarlo.quantiles import Quantiles, bin_count, binned, pilot_count
 from jaxecon.montecarlo.result import MonteCarlo
 from jaxecon.montecarlo.setup import check_surprises, checked, foreseen_series, job_of
 from jaxecon.montecarlo.shocks import Shocks
-from jaxecon.montecarlo.sizes import require_bins, require_paths
 from jaxecon.montecarlo.workers import tally_of
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize, Names, Terminal, endogenous_names, number_between
-from jaxecon.runs.bound import takes_scenario
 from jaxecon.runs.expressions import expressions_of
 from jaxecon.runs.options import Options
 from jaxecon.runs.run import Run
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.conditions import Errors, Given, conditioned
 from jaxecon.simulation.prepare import prepare
 from jaxecon.simulation.sigma import Sigma

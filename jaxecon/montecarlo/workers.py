@@ -11,9 +11,9 @@ from typing import Any
 
 from jaxecon.errors import DataError
 from jaxecon.montecarlo.job import Job
+from jaxecon.montecarlo.memory import replication_bytes
+from jaxecon.montecarlo.path_buffer import Room
 from jaxecon.montecarlo.progress import progress_bar
-from jaxecon.montecarlo.room import Room
-from jaxecon.montecarlo.sizes import replication_bytes
 from jaxecon.montecarlo.statistics import Tally
 from jaxecon.runs.programs import core_count, find_devices
 from jaxecon.runs.run import Run

@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -145,3 +146,11 @@ def _convert(column: pd.Series, out: np.ndarray) -> int | None:
         if blamed is None and not isinstance(cell, numbers.Real | decimal.Decimal | np.bool_):
             blamed = row
     return blamed
+
+
+def own_calendar(frame: Any) -> Calendar | None:
+    """The calendar that a frame shows by itself. Any fault is reported when the frame is read in earnest."""
+    try:
+        return Table.from_frame(frame.iloc[:, :0]).calendar if isinstance(frame, pd.DataFrame) else None
+    except DataError:
+        return None

@@ -10,9 +10,9 @@ from jaxecon.display import span_of
 from jaxecon.errors import DataError, SolveError, listing, warn
 from jaxecon.estimation.given import parameter_of
 from jaxecon.periods.table import Table
-from jaxecon.policy.scenario import instrument_values
+from jaxecon.policy.write_back import instrument_values
 from jaxecon.runs.arguments import Names, Span, names_of, span_of_pair
-from jaxecon.runs.cells import Cells, instrument_names
+from jaxecon.runs.perturbations import Cells, instrument_names
 from jaxecon.runs.run import Run
 
 Bounded: TypeAlias = Names | Mapping[Any, tuple[Any, Any] | None]

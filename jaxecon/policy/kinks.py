@@ -15,8 +15,8 @@ from jaxecon.estimation.fit import Fit
 from jaxecon.model.graph import Graph
 from jaxecon.model.operations import STEPS
 from jaxecon.policy.choices import Trial
-from jaxecon.policy.influence import upstream
 from jaxecon.policy.slopes import Formulas
+from jaxecon.policy.upstream import upstream
 
 FLOOR = "a floor, a ceiling or a flat branch"
 _TIE = 1e-7  # a margin this small, beside its terms, is at the kink

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxecon.analysis.state import jacobian
+from jaxecon.analysis.linearise import jacobian
 from jaxecon.estimation.fit import Fit
 from jaxecon.model.derivative import gradients
 from jaxecon.model.graph import Graph, Leaf

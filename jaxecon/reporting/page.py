@@ -24,10 +24,10 @@ from jaxecon.reporting.parts import Part
 from jaxecon.reporting.scope import Scope, main_instruments, main_variables, run_of
 from jaxecon.reporting.sections import SECTIONS
 from jaxecon.runs.arguments import TOL, Exogenize, Names, Terminal, endogenous_names, variable_names, whole_number
-from jaxecon.runs.bound import takes_scenario
 from jaxecon.runs.history import data_table
 from jaxecon.runs.options import Options
 from jaxecon.runs.programs import find_devices
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.scenarios.scenario import Scenario
 from jaxecon.scenarios.storage import by_name
 from jaxecon.simulation.prepare import prepare

@@ -33,7 +33,7 @@ from jaxecon.reporting.past import past_of
 from jaxecon.runs.arguments import number_between
 from jaxecon.scenarios.scenario import Scenario
 from jaxecon.scenarios.shown import label_of, labels_in, named_runs
-from jaxecon.series.scenario import compare, paths_of
+from jaxecon.series.comparison import compare, paths_of
 from jaxecon.simulation.deterministic import Simulation
 
 _BASELINE = INK, "--"

@@ -7,15 +7,16 @@ import pandas as pd
 
 from jaxecon.analysis.delta import Derived
 from jaxecon.analysis.forecast import forecast
-from jaxecon.analysis.multipliers import Multipliers, by_period
+from jaxecon.analysis.linearise import linearisation_point
+from jaxecon.analysis.multipliers import Multipliers
 from jaxecon.analysis.roots import roots
-from jaxecon.analysis.state import linearisation_point
+from jaxecon.display import by_period
 from jaxecon.errors import ModelError, listing
 from jaxecon.montecarlo.stochastic import stochastic_simulate
 from jaxecon.reporting import inference, paths, structure
 from jaxecon.reporting.parts import Fold, Gallery, Part, Text, facts, grid, picture
 from jaxecon.reporting.scope import Scope, connections
-from jaxecon.runs.cells import Cells, instrument_names
+from jaxecon.runs.perturbations import Cells, instrument_names
 from jaxecon.simulation.derivatives import Directions, Response
 from jaxecon.simulation.deterministic import simulate
 from jaxecon.simulation.expectations import with_earlier_expectations

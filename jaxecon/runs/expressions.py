@@ -19,9 +19,9 @@ from jaxecon.model.translate import Computed, Translator
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import add_factor_window
 from jaxecon.runs.dating import dated_tree, has_bare_trend, periods_read, warn_of_origin
-from jaxecon.runs.domain import describe_fault, first_fault
 from jaxecon.runs.history import History
 from jaxecon.runs.run import Run
+from jaxecon.runs.undefined import describe_fault, first_fault
 
 
 @storable

@@ -8,8 +8,8 @@ from jaxecon.engine.status import NOT_FINITE, SINGULAR
 from jaxecon.errors import DataError, JaxeconError, SolveError, listing
 from jaxecon.model.graph import Leaf
 from jaxecon.model.ordering import Block
-from jaxecon.runs.domain import describe_fault, first_fault
 from jaxecon.runs.singular import singular_blocks
+from jaxecon.runs.undefined import describe_fault, first_fault
 
 if TYPE_CHECKING:
     from jaxecon.runs.run import Run

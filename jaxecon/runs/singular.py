@@ -9,7 +9,7 @@ from jaxecon.errors import listing
 from jaxecon.model.derivative import gradients
 from jaxecon.model.graph import Leaf
 from jaxecon.model.model import Model
-from jaxecon.runs.domain import at
+from jaxecon.runs.undefined import at
 
 _DENSE = 1500  # the largest block whose singular equations are looked for
 _NULL = 1e-9  # a singular value below this, in a matrix of entries near 1, is zero

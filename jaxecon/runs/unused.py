@@ -8,9 +8,9 @@ import pandas as pd
 from jaxecon.display import span_of
 from jaxecon.errors import DataError, listing, warn
 from jaxecon.periods.table import Table
-from jaxecon.runs.bound import CHECKED
 from jaxecon.runs.run import Run
-from jaxecon.series.scenario import ADJUSTED
+from jaxecon.runs.takes_scenario import CHECKED
+from jaxecon.series.adjustment import ADJUSTED
 
 
 def warn_unused(run: Run, data: pd.DataFrame) -> None:

@@ -14,7 +14,7 @@ from jaxecon.runs.arguments import Exogenize, Names, add_factor_window, endogeno
 from jaxecon.runs.options import Options
 from jaxecon.runs.run import Run
 from jaxecon.scenarios.state import Assumption, Condition, State
-from jaxecon.series.scenario import ADJUSTED, adjust
+from jaxecon.series.adjustment import ADJUSTED, adjust
 from jaxecon.simulation.conditions import Conditions, Errors, Given, conditioned
 from jaxecon.simulation.deterministic import tracked
 from jaxecon.simulation.prepare import prepare

@@ -16,11 +16,11 @@ from jaxecon.estimation.fit import Fit, as_fit, check_calendar
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import Exogenize, Names, Terminal, terminal_rules
-from jaxecon.runs.bound import CHECKED
 from jaxecon.runs.history import data_table
+from jaxecon.runs.takes_scenario import CHECKED
 from jaxecon.scenarios import changes, new_data
 from jaxecon.scenarios.state import Assumption, State, labels_of, own_data
-from jaxecon.series.scenario import ZERO_IF_ABSENT
+from jaxecon.series.adjustment import ZERO_IF_ABSENT
 from jaxecon.simulation.conditions import Errors, Given
 from jaxecon.simulation.deterministic import Simulation, simulate
 

@@ -14,7 +14,7 @@ from jaxecon.runs.run import Run
 from jaxecon.scenarios.scenario import Scenario
 from jaxecon.scenarios.state import own_data
 from jaxecon.scenarios.storage import by_name
-from jaxecon.series.scenario import paths_of
+from jaxecon.series.comparison import paths_of
 
 
 class Shown(NamedTuple):

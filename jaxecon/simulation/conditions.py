@@ -21,8 +21,8 @@ from jaxecon.model.graph import Leaf
 from jaxecon.periods.calendar import Calendar
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import Names, endogenous_names
-from jaxecon.runs.cells import Cells
 from jaxecon.runs.expressions import Expressions, expressions_of, wanted_values
+from jaxecon.runs.perturbations import Cells
 from jaxecon.runs.run import Run
 from jaxecon.simulation.derivatives import exact_jacobian
 from jaxecon.simulation.sigma import Sigma

@@ -9,7 +9,7 @@ from jaxecon.engine.arrays import Arrays
 from jaxecon.engine.identity import storable
 from jaxecon.errors import check_choice, warn
 from jaxecon.runs.arguments import number_between
-from jaxecon.runs.cells import Cells
+from jaxecon.runs.perturbations import Cells
 from jaxecon.runs.run import Run
 
 if TYPE_CHECKING:

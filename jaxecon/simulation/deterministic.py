@@ -14,12 +14,12 @@ from jaxecon.model.graph import Leaf
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize, Terminal
-from jaxecon.runs.bound import takes_scenario
-from jaxecon.runs.domain import describe_fault, first_fault
 from jaxecon.runs.options import Options
 from jaxecon.runs.run import Run
-from jaxecon.series.scenario import ZERO_IF_ABSENT
-from jaxecon.simulation import alone
+from jaxecon.runs.takes_scenario import takes_scenario
+from jaxecon.runs.undefined import describe_fault, first_fault
+from jaxecon.series.adjustment import ZERO_IF_ABSENT
+from jaxecon.simulation import each_equation
 from jaxecon.simulation.news import News, solve_with_news
 from jaxecon.simulation.prepare import prepare
 
@@ -44,7 +44,7 @@ class Simulation(Result):
     @property
     def residuals(self) -> pd.DataFrame:
         """Left minus right side of each equation on the data, net of add-factors; NaN where data are missing."""
-        return self._run.frame(alone.gaps(self._run))
+        return self._run.frame(each_equation.gaps(self._run))
 
     def to_frame(self) -> pd.DataFrame:
         return tidy(simulated=self.paths, actual=self.actual)
@@ -98,9 +98,9 @@ def simulate(
 
 
 def _checked_alone(run: Run) -> np.ndarray:
-    if not np.isfinite(alone.evaluated(run)).all():
+    if not np.isfinite(each_equation.evaluated(run)).all():
         raise run.failure(run.arrays.endogenous[run.inside], np.full(run.periods, NOT_FINITE))
-    values = alone.solved_alone(run)
+    values = each_equation.solved_alone(run)
     for t, column in np.argwhere(~np.isfinite(values))[:1]:
         raise SolveError(f"{run.who(column)} could not be solved for its variable on the data of {run.label(t)}.")
     return values
@@ -133,9 +133,9 @@ def tracking_add_factors(
 def tracked(run: Run) -> np.ndarray:
     """What `tracking_add_factors` finds, for a run of the kind "residual"."""
     system, actual = run.system, run.arrays.endogenous[run.inside]
-    found = alone.gaps(run)
+    found = each_equation.gaps(run)
     for column, _ in system.level_shifts:
-        level = alone.level_add_factor(run, column)
+        level = each_equation.level_add_factor(run, column)
         found[:, column] = np.where(np.isnan(level), 0 * found[:, column], level)
     for t, column in np.argwhere(~np.isfinite(found))[:1]:
         values = system.graph.values([system.gaps[column]], run.reader())
@@ -149,7 +149,9 @@ def tracked(run: Run) -> np.ndarray:
     total = run.arrays.add_factors.copy()
     total[run.inside] += found
     size = abs(actual).max(axis=0) + abs(found).max(axis=0)
-    missed = ~(abs(alone.evaluated(run.with_arrays(add_factors=total)) - actual) <= 1e-7 * size + 1e-12 * size.max())
+    missed = ~(
+        abs(each_equation.evaluated(run.with_arrays(add_factors=total)) - actual) <= 1e-7 * size + 1e-12 * size.max()
+    )
     if missed.any():
         cells = listing(f"{system.endogenous[column]} in {run.label(t)}" for t, column in np.argwhere(missed))
         warn(f"these add-factors do not replay {cells}, where a switch is on, or an add-factor changes a branch.")

@@ -14,10 +14,10 @@ from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import TOL, Exogenize, Terminal, names_of
-from jaxecon.runs.bound import takes_scenario
 from jaxecon.runs.options import Options
 from jaxecon.runs.programs import program_for
 from jaxecon.runs.run import Run
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.prepare import prepare
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxecon.errors import DataError, listing
 from jaxecon.periods.table import Table
-from jaxecon.series.scenario import paths_of
+from jaxecon.series.comparison import paths_of
 
 
 def goodness_of_fit(paths: pd.DataFrame | Any, data: pd.DataFrame) -> pd.DataFrame:

@@ -23,7 +23,7 @@ from jaxecon.engine.native import library, lowering
 from jaxecon.engine.native.tables import OPCODES
 from jaxecon.engine.tape import Instruction
 from jaxecon.model.operations import OPERATIONS
-from jaxecon.runs.cells import Cells
+from jaxecon.runs.perturbations import Cells
 
 pytestmark = pytest.mark.skipif(not library.is_tested_platform(), reason="the kernels are not used on this platform")
 

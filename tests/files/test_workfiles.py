@@ -12,7 +12,7 @@ import pytest
 
 import jaxecon as je
 from jaxecon.errors import DataError, JaxeconWarning
-from jaxecon.files import binary, containers, json_tree, page
+from jaxecon.files import json_tree, page
 from jaxecon.files.containers import read_workfile
 from tests.files import writers
 from tests.files.writers import equation, pack, pcim, pcim_tree, wf1, wf2, wf2_tree
@@ -252,8 +252,7 @@ def test_entries_that_share_one_record_cannot_multiply_it():
 
 
 def test_unpacking_stops_at_the_limit(monkeypatch):
-    for module in (containers, binary):
-        monkeypatch.setattr(module, "MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr(encoding, "MAX_FILE_BYTES", 2**20)
     bomb = gzip.compress(b'{"_pages": ' + b" " * 2**22)
     with pytest.raises(DataError, match="unpacks to more than the limit of 1 MB"):
         read_workfile(bomb[:-8], "file")  # reading to its end would show that it is cut short

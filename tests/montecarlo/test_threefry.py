@@ -6,7 +6,7 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from jaxecon.engine.threefry import threefry
-from jaxecon.montecarlo.generator import normals, uniforms
+from jaxecon.montecarlo.random_numbers import normals, uniforms
 
 
 def test_the_rounds_are_those_of_jax():

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 from jaxecon import series
 from jaxecon.errors import DataError, JaxeconWarning
-from jaxecon.files import binary, grid
+from jaxecon.files import encoding, grid
 from jaxecon.files.encoding import MAX_FILE_BYTES, read_text
 from jaxecon.files.read import read_data
 
@@ -318,7 +318,7 @@ def test_limits(read, tmp_path, monkeypatch):
     ]:
         with pytest.raises(DataError, match=f"limit of [0-9,]+ {unit}"):
             read(text)
-    monkeypatch.setattr(binary, "MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr(encoding, "MAX_FILE_BYTES", 2**20)
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", bytes(2**20 + 1))
     with pytest.raises(DataError, match="unpacks to more"):

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 
 from jaxecon.errors import DataError, JaxeconWarning
 from jaxecon.series import create
-from jaxecon.series.scenario import adjust, compare
+from jaxecon.series.adjustment import adjust
+from jaxecon.series.comparison import compare
 
 
 @pytest.fixture

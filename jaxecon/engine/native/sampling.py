@@ -12,7 +12,7 @@ from jaxecon.engine.threefry import SINE_SERIES, threefry
 
 
 def draw(code: Code, given: Any) -> None:
-    """A row for each position, of the uniform or `normal` numbers that `montecarlo/generator.py` gives."""
+    """A row for each position, of the uniform or `normal` numbers that `montecarlo/random_numbers.py` gives."""
     key = [given.key[k].spread(WIDTH) for k in range(2)]
     for at in code.range(given.count):
         row = given.target + at * given.lanes

@@ -22,14 +22,14 @@ from jaxecon.policy.control.multistart import MARGIN, Method, Search
 from jaxecon.policy.control.problem import Inputs, Problem
 from jaxecon.policy.control.result import Control, active, with_rule
 from jaxecon.policy.control.verdict import judge
-from jaxecon.policy.influence import depends_on_choices
 from jaxecon.policy.kinks import Kinks
-from jaxecon.policy.scenario import instrument_values, scenario
 from jaxecon.policy.slopes import Formulas
+from jaxecon.policy.upstream import depends_on_choices
+from jaxecon.policy.write_back import instrument_values, scenario
 from jaxecon.runs.arguments import TOL, Exogenize, Names, Terminal, number_between, whole_number
-from jaxecon.runs.bound import takes_scenario
 from jaxecon.runs.expressions import expressions_of
 from jaxecon.runs.options import Options
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.prepare import prepare
 
 __all__ = ["Control", "optimize"]

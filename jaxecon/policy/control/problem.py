@@ -8,8 +8,8 @@ from jaxecon.engine.identity import storable
 from jaxecon.errors import ModelError, suggest
 from jaxecon.montecarlo.draws import Source, disturbed
 from jaxecon.policy.control.lagrangian import PER_START, Box, Penalty, Point
-from jaxecon.runs.cells import Cells
 from jaxecon.runs.expressions import Expressions
+from jaxecon.runs.perturbations import Cells
 
 if TYPE_CHECKING:
     from jaxecon.engine.program import Program

@@ -14,15 +14,15 @@ from jaxecon.periods.calendar import PeriodLike
 from jaxecon.periods.table import Table
 from jaxecon.policy.choices import Bounded, Choices, When
 from jaxecon.policy.kinks import Kinks
-from jaxecon.policy.scenario import instrument_values, scenario
 from jaxecon.policy.targeting.problem import Linearised, TargetProblem, Weights
 from jaxecon.policy.targeting.result import Targeting
 from jaxecon.policy.targeting.search import search
 from jaxecon.policy.targeting.verdict import check_start, judge
+from jaxecon.policy.write_back import instrument_values, scenario
 from jaxecon.runs.arguments import TOL, Exogenize, Terminal
-from jaxecon.runs.bound import takes_scenario
 from jaxecon.runs.history import data_table
 from jaxecon.runs.options import Options
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.prepare import prepare
 
 

@@ -18,8 +18,8 @@ from jaxecon.engine.arrays import Arrays
 from jaxecon.errors import SolveError
 from jaxecon.policy.least_change import Equilibrated, multipliers_of
 from jaxecon.policy.targeting.problem import Linearised, TargetProblem
-from jaxecon.runs.cells import Cells
 from jaxecon.runs.expressions import Expressions
+from jaxecon.runs.perturbations import Cells
 
 if TYPE_CHECKING:
     from jaxecon.engine.program import Program

@@ -4,11 +4,11 @@ import numpy as np
 
 from jaxecon.errors import SolveError, listing, warn
 from jaxecon.policy.crossing import Crossings
-from jaxecon.policy.influence import upstream
 from jaxecon.policy.kinks import FLOOR, Kinks, Margins, Site
 from jaxecon.policy.least_change import Equilibrated
 from jaxecon.policy.targeting.problem import Linearised, TargetProblem
 from jaxecon.policy.targeting.search import TargetSolution
+from jaxecon.policy.upstream import upstream
 
 
 def check_start(problem: TargetProblem, kinks: Kinks, start: Linearised) -> None:

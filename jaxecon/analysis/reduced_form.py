@@ -8,16 +8,15 @@ import pandas as pd
 
 from jaxecon.analysis.delta import Derived, missing_errors
 from jaxecon.analysis.disturbances import Disturbances, sigma_for
-from jaxecon.analysis.multipliers import element_labels, long_form
-from jaxecon.analysis.state import cells_at, jacobian, one_period, shifts_read
-from jaxecon.display import Result, Section, Summary
+from jaxecon.analysis.linearise import cells_at, jacobian, one_period, shifts_read
+from jaxecon.display import Result, Section, Summary, element_labels, long_form
 from jaxecon.errors import ModelError
 from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize, Names, endogenous_names
-from jaxecon.runs.bound import takes_scenario
 from jaxecon.runs.options import Options
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.derivatives import EXACT
 
 

@@ -13,8 +13,8 @@ from jaxecon.errors import ModelError, listing
 from jaxecon.estimation.fit import Fit, as_fit
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
-from jaxecon.runs.cells import Cells
 from jaxecon.runs.options import Options
+from jaxecon.runs.perturbations import Cells
 from jaxecon.runs.run import Run
 from jaxecon.simulation.derivatives import Directions, Response, Route
 from jaxecon.simulation.prepare import prepare

@@ -10,7 +10,8 @@ import pandas as pd
 
 from jaxecon.analysis.delta import missing_errors
 from jaxecon.analysis.forecast import forecast
-from jaxecon.analysis.multipliers import by_period, multipliers
+from jaxecon.analysis.multipliers import multipliers
+from jaxecon.display import by_period
 from jaxecon.errors import DataError, SolveError, check_choice, one_or_many, warn
 from jaxecon.estimation.fit import Fit, as_fit
 from jaxecon.model.model import Model
@@ -18,8 +19,8 @@ from jaxecon.montecarlo.shocks import mccarthy_matrix
 from jaxecon.montecarlo.stochastic import stochastic_simulate
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize, Names, Terminal, number_between, whole_number
-from jaxecon.runs.bound import takes_scenario
 from jaxecon.runs.options import Options
+from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP
 
 

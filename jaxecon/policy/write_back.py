@@ -9,10 +9,10 @@ from jaxecon.errors import DataError
 from jaxecon.model.graph import Leaf
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import add_factor_window
-from jaxecon.runs.bound import CHECKED
-from jaxecon.runs.cells import Cells
+from jaxecon.runs.perturbations import Cells
 from jaxecon.runs.run import Run
-from jaxecon.series.scenario import ZERO_IF_ABSENT
+from jaxecon.runs.takes_scenario import CHECKED
+from jaxecon.series.adjustment import ZERO_IF_ABSENT
 
 
 def instrument_values(run: Run, names: Sequence[str]) -> np.ndarray:
