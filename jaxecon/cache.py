@@ -1,4 +1,7 @@
-"""Compiled code on disk, in a folder that only the user can write to. Whatever goes wrong here only costs time."""
+"""Compiled code on disk, in a folder that only the user can write to. Whatever goes wrong here only costs time.
+
+JAX's own cache needs a global setting, and still traces and lowers a program to find it. This one does neither.
+"""
 
 import contextlib
 import functools

@@ -74,9 +74,19 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
+def none_or_many(given: Any) -> list[Any]:
+    """As `one_or_many`, for an argument that may also be None."""
+    return [] if given is None else one_or_many(given)
+
+
 def one_or_many(given: Any) -> list[Any]:
     """An argument that takes one value or several, as a list. A string is one value."""
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def first_true(mask: Any) -> tuple[int, ...] | None:
+    """The index of the first true element of an array, to name it in an error; None if there is none."""
+    return tuple(int(along[0]) for along in mask.nonzero()) if mask.any() else None
 
 
 def check_choice(argument: str, value: object, choices: Collection[str]) -> None:

@@ -21,10 +21,9 @@ from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize, Names, Terminal, number_between, whole_number
 from jaxecon.runs.options import Options
 from jaxecon.runs.takes_scenario import takes_scenario
-from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP
 
 
-def _several(argument: str, given: Any) -> list[Any]:
+def _at_least_one(argument: str, given: Any) -> list[Any]:
     values = one_or_many(given)
     if not values:
         raise DataError(f"{argument}= needs at least one number.")
@@ -56,16 +55,17 @@ def compare_derivatives(
     compiling. The other arguments are those of `multipliers`.
     """
     fit = as_fit(fit)
-    steps = [number_between("steps", step, 0) for step in _several("steps", steps)]
-    tols = [number_between("tols", tol, 0, 1) for tol in _several("tols", tols)]
+    steps = [number_between("steps", step, 0) for step in _at_least_one("steps", steps)]
+    tols = [number_between("tols", tol, 0, 1) for tol in _at_least_one("tols", tols)]
     options = Options(add_factors, exogenize, solver, min(tols), device, solver_iterations, terminal).keywords()
 
     def timed(derivative: str, tol: float, step: float) -> tuple[list[np.ndarray], float]:
-        sizes = (STEP, COEFFICIENT_STEP) if derivative == "autodiff" else (step, step / 10)
-        route: dict[str, Any] = {"derivative": derivative, "step": sizes[0], "coefficient_step": sizes[1], "tol": tol}
+        chosen: dict[str, Any] = {"derivative": derivative, "tol": tol}
+        if derivative != "autodiff":
+            chosen |= {"step": step, "coefficient_step": step / 10}
         began = time.perf_counter()
-        found = multipliers(fit, data, start, end, instruments, targets, **options | route)
-        return [found.matrix.to_numpy(), np.sqrt(found._derived.variances)], time.perf_counter() - began
+        found = multipliers(fit, data, start, end, instruments, targets, **options | chosen)
+        return [found.matrix.to_numpy(), np.sqrt(found._delta.variances)], time.perf_counter() - began
 
     exact, compiled, rows = timed("autodiff", min(tols), np.nan)[0], {"autodiff"}, []
     if note := missing_errors(fit):
@@ -110,7 +110,7 @@ def compare_std_errors(
     that only nonlinearity and sampling error part the columns. The other arguments are those of `simulate`.
     """
     fit = as_fit(fit)
-    counts = [whole_number("replications", count, 2) for count in _several("replications", replications)]
+    counts = [whole_number("replications", count, 2) for count in _at_least_one("replications", replications)]
     if shocks is not None:
         check_choice("shocks", shocks, ("normal", "mccarthy", "bootstrap"))
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal).keywords()

@@ -27,8 +27,8 @@ from jaxecon.runs.history import data_table
 from jaxecon.runs.memory import require_memory
 from jaxecon.runs.options import Options
 from jaxecon.runs.run import Run
-from jaxecon.runs.takes_scenario import Bound
-from jaxecon.simulation.derivatives import Directions, Level, derivatives
+from jaxecon.runs.takes_scenario import ScenarioLike
+from jaxecon.simulation.derivatives import Directions, Level, derivatives, value_of
 from jaxecon.simulation.deterministic import simulate, tracked
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def attribute(
 
 
 def _solved(given: Any, argument: str = "scenario") -> Solved:
-    given = simulate(given) if isinstance(given, Bound) else given
+    given = simulate(given) if isinstance(given, ScenarioLike) else given
     if not hasattr(given, "_solved"):
         raise DataError(
             f"the {argument} must be a Scenario, or a result of simulate or forecast, not {type(given).__name__}."
@@ -133,29 +133,32 @@ def _outturn(data: pd.DataFrame, like: Run) -> Solved:
     return Solved(replayed.with_arrays(add_factors=added), run.arrays.endogenous[run.inside])
 
 
+class _Moves(NamedTuple):
+    """For each field of `Arrays`: the cause that each of its cells belongs to, or -1; and the cell's whole change."""
+
+    causes: dict[str, np.ndarray]
+    changes: dict[str, np.ndarray]
+
+
 @storable
 class _Slopes(NamedTuple):
-    """The (periods, columns, causes) derivatives along each cause's own change. `extra` is (numbers, changes)."""
+    """The (periods, columns, causes) derivatives along each cause's own change."""
 
     columns: tuple[int, ...]
     causes: int
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> Any:
+    def __call__(self, program: "Program", arrays: Arrays, known: Any, moves: _Moves) -> Any:
         import jax.numpy as jnp
 
         def paths(shares: Any) -> Any:
             own = jnp.append(shares, 0.0)  # the last is that of no cause
-            moved = {field: getattr(arrays, field) + own[extra[0][field]] * by for field, by in extra[1].items()}
-            return Level(self.columns)(program, arrays._replace(**moved), guide, None)
+            moved = {
+                field: getattr(arrays, field) + own[moves.causes[field]] * by for field, by in moves.changes.items()
+            }
+            return Level(self.columns)(program, arrays._replace(**moved), known)
 
-        shape = len(arrays.held), len(self.columns)
-        return derivatives(paths, self.causes, shape, Directions(self.causes), "autodiff", None, arrays.held.size)
-
-
-def _in_jax(program: "Program", slopes: _Slopes, arrays: Arrays, paths: Any, extra: Any) -> Any:
-    from jaxecon.engine.program import Known
-
-    return slopes(program, arrays, Known(paths), extra)
+        shape = arrays.periods, len(self.columns)
+        return derivatives(paths, self.causes, shape, Directions(self.causes), "autodiff", None, arrays.paths_size)
 
 
 def _by_input(line: Line, names: list[str], by_date: bool, tol: float) -> tuple[list[tuple[str, ...]], np.ndarray]:
@@ -177,7 +180,7 @@ def _by_input(line: Line, names: list[str], by_date: bool, tol: float) -> tuple[
         if (linearised := run.program.linearised(run.arrays, paths)) is not None:
             slopes = linearised.effects(linearised.forcing(numbers, changes), len(labels), columns)
         if slopes is None:
-            slopes = run.call(_in_jax, _Slopes(tuple(columns), len(labels)))(paths, (numbers, changes))
+            slopes = run.call(value_of, _Slopes(tuple(columns), len(labels)))(paths, _Moves(numbers, changes))
         return paths[:, columns], np.nan_to_num(slopes, posinf=0.0, neginf=0.0)  # what is lost shows as unexplained
 
     before, after = (end.paths[:, columns] for end in (line.start, line.end))
@@ -207,14 +210,14 @@ def _by_term(line: Line, names: list[str]) -> tuple[list[tuple[str, ...]], np.nd
         terms = _terms(equation.right)
         nodes = list(map(Translator(graph, name), (equation.left, *terms)))
         before, after = (graph.evaluate(nodes, end.run.reader(end.paths), (run.periods,)) for end in line[:2])
-        change, held = after - before, run.arrays.held[:, run.system.column[name]]
-        found = np.where(held[:, None], 0.0, change[:, 1:])
+        change, exogenized = after - before, run.arrays.exogenized[:, run.system.column[name]]
+        found = np.where(exogenized[:, None], 0.0, change[:, 1:])
         rest = change[:, 0] - found.sum(axis=1)
         rest = np.where(
             abs(rest) > 10 * float(run.arrays.tol) * abs(after).sum(axis=1, where=np.isfinite(after)), rest, 0.0
         )
         labels = [*(("term", term.written(equation.notation)) for term in terms), ("residual", name), ("held", name)]
-        for label, values in zip(labels, (*found.T, rest * ~held, rest * held), strict=True):
+        for label, values in zip(labels, (*found.T, rest * ~exogenized, rest * exogenized), strict=True):
             parts.setdefault(label, np.zeros((run.periods, len(names))))[:, at] += values
         lefts.append((before[:, 0], after[:, 0]))
     old, new = np.moveaxis(np.array(lefts), 0, -1)

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxecon.analysis.delta import Derived
+from jaxecon.analysis.delta import DeltaMethod
 from jaxecon.analysis.linearise import cells_at, shifts_read
 from jaxecon.dynamics.determinacy import Count, count_of
 from jaxecon.dynamics.eigen import Spectrum
 from jaxecon.dynamics.growth import IN_LEVELS, NEAR_CIRCLE, growth_factors, growth_paths
-from jaxecon.dynamics.pencil import ON_CIRCLE, Linear, roots_of
+from jaxecon.dynamics.pencil import ON_CIRCLE, LinearModel, roots_of
 from jaxecon.engine.arrays import Arrays
 from jaxecon.errors import SolveError
 from jaxecon.estimation.fit import Fit
 from jaxecon.runs.run import Run
-from jaxecon.simulation.derivatives import Directions, Response, Route
+from jaxecon.simulation.derivatives import Differentiation, Directions, Response
 
 if TYPE_CHECKING:
     from jaxecon.engine.program import Program
@@ -28,13 +28,13 @@ class Relative(NamedTuple):
     sources: tuple[int, ...]
     shifts: tuple[int, ...]
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> Any:
+    def __call__(self, program: "Program", arrays: Arrays, known: Any, steps: np.ndarray | None) -> Any:
         import jax.numpy as jnp
 
-        slopes = self.response(program, arrays, guide, extra)
+        slopes = self.response(program, arrays, known, steps)
         if all(source == IN_LEVELS for source in self.sources):
             return slopes
-        solved = jnp.asarray(arrays.endogenous).at[program.lags].set(program.paths(arrays, guide)[0])
+        solved = jnp.asarray(arrays.endogenous).at[program.lags].set(program.paths(arrays, known)[0])
         window = jnp.hstack([solved, arrays.exogenous])
         return slopes * growth_factors(window, program.lags, np.array(self.sources), np.array(self.shifts), jnp)
 
@@ -42,11 +42,13 @@ class Relative(NamedTuple):
 class Dynamics:
     """With `relative`, deviations are in proportion to the growth path. `grows` tells whether there is one."""
 
-    def __init__(self, fit: Fit, run: Run, paths: np.ndarray, route: Route, relative: bool = False) -> None:
+    def __init__(
+        self, fit: Fit, run: Run, paths: np.ndarray, differentiation: Differentiation, relative: bool = False
+    ) -> None:
         cells = shifts_read(run, endogenous=True)
         self._run = run
         self._paths = paths
-        self._noise = 1e-15 if route.exact else 1e-12
+        self._noise = 1e-15 if differentiation.exact else 1e-12
         self._count = len(run.arrays.coefficients)
         columns, lags = np.array(cells, int).reshape(-1, 2).T
         self._columns, self._variables = np.unique(columns, return_inverse=True)
@@ -56,12 +58,12 @@ class Dynamics:
         self.relative = relative and self.grows
 
         moved = cells_at(run, cells)
-        quantity: Any = Response(moved, tuple(self._columns.tolist()), Directions(moved.size), route.kind)
+        quantity: Any = Response(moved, tuple(self._columns.tolist()), Directions(moved.size), differentiation.kind)
         if self.relative:
             quantity = Relative(quantity, tuple(self.sources[columns].tolist()), tuple(self._shifts.tolist()))
-        steps = None if route.exact else route.step * moved.scales(run, paths)
-        lanes = min(moved.size, len(self._columns)) if route.exact else moved.size
-        self._top = Derived(fit, run, paths, quantity, steps, route, lanes)
+        steps = None if differentiation.exact else differentiation.step * moved.scales(run, paths)
+        lanes = min(moved.size, len(self._columns)) if differentiation.exact else moved.size
+        self._top = DeltaMethod(fit, run, paths, quantity, steps, differentiation, lanes)
 
     @property
     def doubt(self) -> float:
@@ -73,15 +75,15 @@ class Dynamics:
         return bool((self._shifts > 0).any())
 
     @cached_property
-    def _linear(self) -> Linear:
+    def _linear(self) -> LinearModel:
         top = np.array(self._top.value[0]) if len(self._shifts) else np.zeros((0, 0))
         # A variable's slope in its own lag has no units, so rounding error can be told there. At lag k it would leave
         # a ring of k roots.
         top[(np.arange(len(top))[:, None] == self._variables) & (abs(top) < self._noise)] = 0.0
-        return Linear(top, self._variables, self._shifts, top != 0, self._noise)
+        return LinearModel(top, self._variables, self._shifts, top != 0, self._noise)
 
     @cached_property
-    def _moving(self) -> Linear:
+    def _moving(self) -> LinearModel:
         """With the entries marked that are zero, but that a change in the coefficients would fill."""
         if not self._count or not len(self._shifts):
             return self._linear
@@ -100,7 +102,7 @@ class Dynamics:
     def count(self) -> Count:
         return count_of(self._linear, self.doubt)
 
-    def along_growth_path(self) -> Linear:
+    def along_growth_path(self) -> LinearModel:
         """From slopes in levels, those relative to the growth path."""
         window = np.hstack([self._run.window(self._paths), self._run.arrays.exogenous])
         sources = self.sources[self._columns[self._variables]]

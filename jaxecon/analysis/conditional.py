@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxecon.analysis.delta import Derived
+from jaxecon.analysis.delta import DeltaMethod
 from jaxecon.analysis.disturbances import Disturbances
 from jaxecon.estimation.fit import Fit
 from jaxecon.runs.memory import require_memory
@@ -36,12 +36,12 @@ class RemainingDisturbances(Disturbances):
     @cached_property
     def answers(self) -> np.ndarray:
         """M K, over (periods, columns, conditions)."""
-        return np.asarray(self._effects(self._columns) @ self._point.gain)
+        return np.asarray(self._effects(self._columns) @ self._point.kalman_gain)
 
     def _responses(self, columns: tuple[int, ...]) -> Iterator[np.ndarray]:
         if not self.note:
             effects = self._effects(columns)
-            effects = effects - effects @ self._point.gain @ self._point.effects
+            effects = effects - effects @ self._point.kalman_gain @ self._point.effects
             yield from np.moveaxis(effects.reshape(*effects.shape[:2], len(effects), -1), 2, 0)
 
     @property
@@ -54,7 +54,7 @@ class RemainingDisturbances(Disturbances):
 
 
 @dataclass(frozen=True, eq=False)
-class RemainingCoefficients(Derived):
+class RemainingCoefficients(DeltaMethod):
     """Other coefficients would move the conditions too. The weights K are held as they are."""
 
     remaining: RemainingDisturbances | None = None
@@ -62,7 +62,7 @@ class RemainingCoefficients(Derived):
     def slopes(self, directions: np.ndarray) -> Iterator[np.ndarray]:
         assert self.remaining is not None and isinstance(self.quantity, Level)
         point, shown = self.remaining._point, self.quantity.columns
-        both = Derived(self.fit, self.run, self.paths, Level((*shown, *point.columns)))
+        both = DeltaMethod(self.fit, self.run, self.paths, Level((*shown, *point.columns)))
         for part in replace(both, names=[self.run.model.endogenous[c] for c in (*shown, *point.columns)]).slopes(
             directions
         ):

@@ -14,10 +14,10 @@ from jaxecon.errors import SolveError, listing, warn
 from jaxecon.estimation.fit import Fit
 from jaxecon.runs.programs import core_count
 from jaxecon.runs.run import Run
-from jaxecon.simulation.derivatives import EXACT, Level, Response, Route, value_of
+from jaxecon.simulation.derivatives import EXACT, Differentiation, Level, Response, value_of
 
 if TYPE_CHECKING:
-    from jaxecon.engine.native.response import Linearised
+    from jaxecon.engine.native.response import DirectLinearisation
     from jaxecon.engine.program import Program
 
 _CHUNK_BYTES = 2**23  # for the paths of all lanes of one call; the working memory is several times that
@@ -25,31 +25,35 @@ _STEEP = "an equation has an infinite slope there, as SQRT has at zero"
 
 
 class Quantity(Hashable, Protocol):
-    """An array that depends on the solution. It is hashable, and whatever may change without compiling is `extra`."""
+    """An array that depends on the solution. `known` is that solution, or None if it must be found.
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> Any: ...
+    A quantity is hashable, and decides what is compiled. Whatever may change without compiling comes in `inputs`, whose
+    type each quantity declares.
+    """
+
+    def __call__(self, program: "Program", arrays: Arrays, known: Any, inputs: Any, /) -> Any: ...
 
 
-def _slopes(program: "Program", quantity: Quantity, arrays: Arrays, guide: Any, extra: Any, directions: Any) -> Any:
+def _slopes(program: "Program", quantity: Quantity, arrays: Arrays, known: Any, inputs: Any, directions: Any) -> Any:
     import jax
 
     def at(coefficients: Any) -> Any:
-        return quantity(program, arrays._replace(coefficients=coefficients), guide, extra)
+        return quantity(program, arrays._replace(coefficients=coefficients), known, inputs)
 
     return jax.vmap(lambda direction: jax.jvp(at, (arrays.coefficients,), (direction,))[1], 1, -1)(directions)
 
 
-def _moved(program: "Program", quantity: Quantity, arrays: Arrays, guide: Any, extra: Any, changes: Any) -> Any:
+def _moved(program: "Program", quantity: Quantity, arrays: Arrays, known: Any, inputs: Any, changes: Any) -> Any:
     import jax
 
     def at(change: Any) -> Any:
-        return quantity(program, arrays._replace(coefficients=arrays.coefficients + change), guide, extra)
+        return quantity(program, arrays._replace(coefficients=arrays.coefficients + change), known, inputs)
 
     return jax.vmap(at, 1, -1)(changes)
 
 
 @dataclass(frozen=True, eq=False)
-class Derived:
+class DeltaMethod:
     """A quantity at the solution `paths` of a run. `lanes` is about how many paths one evaluation of it holds.
 
     An exact derivative that is not finite is an error. But if `names` labels the second axis of the quantity, it is NaN
@@ -60,19 +64,18 @@ class Derived:
     run: Run
     paths: np.ndarray
     quantity: Quantity
-    extra: Any = None
-    route: Route = EXACT
+    inputs: Any = None
+    differentiation: Differentiation = EXACT
     lanes: int = 1
     names: Sequence[str] = ()
 
     def _call(self, function: Callable[..., Any], *args: Any) -> np.ndarray:
-        from jaxecon.engine.program import Known
 
-        guide = Known(self.paths) if self.route.exact else None  # type: ignore[arg-type]
-        found = self.run.call(function, self.quantity)(guide, self.extra, *args)
+        known = self.paths if self.differentiation.exact else None
+        found = self.run.call(function, self.quantity)(known, self.inputs, *args)
         if (finite := np.isfinite(found)).all():
             return found
-        if not self.route.exact:
+        if not self.differentiation.exact:
             raise SolveError(
                 "the model has no solution one finite-difference step away. Try a smaller step=, or autodiff."
             )
@@ -86,9 +89,9 @@ class Derived:
             names = listing(self.names[at] for at in np.unique(places[:, 1]))
             warn(f"some {what} of {names} are NaN, from {self.run.label(places[0, 0])}: {_STEEP}.")
 
-    def _linearised(self) -> "Linearised | None":
+    def _linearised(self) -> "DirectLinearisation | None":
         """What gives exact first derivatives without compiling, if anything does."""
-        return self.run.program.linearised(self.run.arrays, self.paths) if self.route.exact else None
+        return self.run.program.linearised(self.run.arrays, self.paths) if self.differentiation.exact else None
 
     @cached_property
     def value(self) -> np.ndarray:
@@ -132,15 +135,15 @@ class Derived:
         """The derivatives along the columns of `directions`, a few at a time, on a last axis."""
         if (jacobian := self._level_slopes) is not None:
             yield jacobian @ directions
-        elif self.route.exact:
+        elif self.differentiation.exact:
             yield from self._chunks(_slopes, directions)
         elif len(used := np.flatnonzero(directions.any(axis=1))):
             # A step relative to a coefficient that is nearly zero would be lost in rounding.
             errors = 0.0 if self.fit._no_cov else np.linalg.norm(self.fit._cov_factor[used], axis=1)
             sizes = np.maximum(abs(self.run.arrays.coefficients[used]), errors)
-            steps = self.route.coefficient_step * np.where(sizes > 0, sizes, 1.0)
+            steps = self.differentiation.coefficient_step * np.where(sizes > 0, sizes, 1.0)
             changes = np.eye(len(directions))[:, used] * steps
-            central = self.route.kind == "central"
+            central = self.differentiation.kind == "central"
             changes = np.hstack([changes, -changes if central else np.zeros((len(changes), 1))])
             found = np.concatenate(list(self._chunks(_moved, changes)), axis=-1)
             yield (found[..., : len(used)] - found[..., len(used) :]) / (steps * (1 + central)) @ directions[used]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxecon.analysis.delta import Derived
-from jaxecon.analysis.kinks import Margins
+from jaxecon.analysis.delta import DeltaMethod
+from jaxecon.analysis.kinks import KinkMargins
 from jaxecon.dynamics.slopes import Slopes
 from jaxecon.dynamics.spread import Spread, spreads
 from jaxecon.engine.arrays import Arrays, from_period
@@ -18,37 +18,42 @@ from jaxecon.estimation.covariance import factor
 from jaxecon.estimation.fit import Fit
 from jaxecon.runs.memory import require_memory
 from jaxecon.runs.run import Run
-from jaxecon.simulation.derivatives import Directions, Level, Route, derivatives
+from jaxecon.simulation.derivatives import Differentiation, Directions, Level, derivatives
 from jaxecon.simulation.sigma import Sigma
 
 if TYPE_CHECKING:
     from jaxecon.engine.program import Program
 
 
+class _Shock(NamedTuple):
+    """The period of the disturbances, the paths without them, and the steps of finite differences."""
+
+    period: Any
+    baseline: Any
+    steps: Any
+
+
 @storable
 class _Surprise(NamedTuple):
-    """The (periods, columns, equations) derivatives in the disturbances of period t, which nobody saw coming.
-
-    `extra` is (t, the paths without them, the steps of finite differences).
-    """
+    """The (periods, columns, equations) derivatives in the disturbances of one period, which nobody saw coming."""
 
     equations: tuple[int, ...]
     columns: tuple[int, ...]
     kind: str
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> Any:
+    def __call__(self, program: "Program", arrays: Arrays, known: Any, shock: _Shock) -> Any:
         import jax.numpy as jnp
 
-        t, baseline, steps = extra
+        t, baseline, steps = shock
         if program.stacked:
             arrays = from_period(program.system, program.method, arrays, baseline, t, jnp)
 
         def paths(change: Any) -> Any:
             moved = jnp.asarray(arrays.disturbances).at[t, np.array(self.equations)].add(change)
-            return Level(self.columns)(program, arrays._replace(disturbances=moved), guide, None)
+            return Level(self.columns)(program, arrays._replace(disturbances=moved), known)
 
         count, shape = len(self.equations), (len(baseline), len(self.columns))
-        return derivatives(paths, count, shape, Directions(count), self.kind, steps, arrays.held.size)
+        return derivatives(paths, count, shape, Directions(count), self.kind, steps, arrays.paths_size)
 
 
 class _Variances(NamedTuple):
@@ -63,7 +68,7 @@ def sigma_for(fit: Fit, run: Run, given: Any) -> Sigma:
     sigma = Sigma.of(fit, given)
     if given is None and (exogenous := [name for name in fit._disturbances[0] if name not in sigma.names]):
         warn(f"these errors take {listing(exogenous)} as given. Only stochastic_simulate draws their innovations.")
-    if given is not None and run.arrays.held[:, [run.system.column[name] for name in sigma.names]].all():
+    if given is not None and run.arrays.exogenized[:, [run.system.column[name] for name in sigma.names]].all():
         warn(f"sigma= has no effect: it is that of {listing(sigma.names)}, which exogenize= holds throughout.")
     return sigma
 
@@ -78,13 +83,19 @@ class Disturbances:
     _only_earlier = True  # whether a period is moved by no later disturbance
 
     def __init__(
-        self, fit: Fit, run: Run, paths: np.ndarray, columns: tuple[int, ...], route: Route, sigma: Sigma
+        self,
+        fit: Fit,
+        run: Run,
+        paths: np.ndarray,
+        columns: tuple[int, ...],
+        differentiation: Differentiation,
+        sigma: Sigma,
     ) -> None:
         self._fit = fit
         self._run = run
         self._paths = paths
         self._columns = columns
-        self._route = route
+        self._differentiation = differentiation
         self.names, self._sigma = sigma
         self._equations = tuple(run.system.column[name] for name in self.names)
         self.note = "" if sigma.known else "The disturbances have no covariance: estimate the model, or give sigma=."
@@ -93,18 +104,18 @@ class Disturbances:
         """For the disturbances of each period in turn, the (periods, columns, equations) derivatives."""
         if self.note:
             return
-        run, surprise = self._run, _Surprise(self._equations, columns, self._route.kind)
+        run, surprise = self._run, _Surprise(self._equations, columns, self._differentiation.kind)
         spread = np.sqrt(np.diag(self._sigma))
-        steps = self._route.step * np.where(spread > 0, spread, 1.0)
+        steps = self._differentiation.step * np.where(spread > 0, spread, 1.0)
         names = [run.model.endogenous[column] for column in columns]
         for t in range(run.periods):
-            extra = np.int32(t), self._paths, steps
-            yield Derived(self._fit, run, self._paths, surprise, extra, self._route, names=names).value
+            shock = _Shock(np.int32(t), self._paths, steps)
+            yield DeltaMethod(self._fit, run, self._paths, surprise, shock, self._differentiation, names=names).value
 
     @cached_property
     def _slopes(self) -> Slopes | None:
         """None where the responses must serve."""
-        if self._run.stacked or not self._route.exact:
+        if self._run.stacked or not self._differentiation.exact:
             return None
         slopes = Slopes(self._run, self._paths)
         return slopes if slopes.finite else None
@@ -116,8 +127,8 @@ class Disturbances:
         return spreads(slopes, whole)
 
     @cached_property
-    def _margins(self) -> Margins:
-        return Margins.of(self._run, self._paths, self.names)
+    def _margins(self) -> KinkMargins:
+        return KinkMargins.of(self._run, self._paths, self.names)
 
     @cached_property
     def _variances(self) -> _Variances:
@@ -149,7 +160,7 @@ class Disturbances:
             variances += (moved * (moved @ self._sigma)).sum(axis=-1)
         return variances
 
-    def near_switches(self) -> list[str]:
+    def near_kinks(self) -> list[str]:
         if self.note or not self._margins.terms:
             return []
         return self._margins.near(self._run, self._variances.margins)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxecon.analysis.bands import bounds
 from jaxecon.analysis.conditional import RemainingCoefficients, RemainingDisturbances
-from jaxecon.analysis.delta import Derived
+from jaxecon.analysis.delta import DeltaMethod
 from jaxecon.analysis.disturbances import Disturbances, sigma_for
 from jaxecon.analysis.kinks import off_ties
 from jaxecon.display import Result, Section, Summary, by_period, span_of, tidy
@@ -22,7 +22,7 @@ from jaxecon.runs.options import Options
 from jaxecon.runs.run import Run
 from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.conditions import Errors, Given, conditioned
-from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP, Level, Route
+from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP, Differentiation, Level
 from jaxecon.simulation.prepare import prepare
 
 
@@ -31,7 +31,7 @@ class Forecast(Result):
     """Each table has a row for each period and a column for each variable."""
 
     paths: pd.DataFrame
-    _coefficients: Derived
+    _coefficients: DeltaMethod
     _disturbances: Disturbances
     _solved: tuple[Run, np.ndarray]
 
@@ -155,27 +155,27 @@ def forecast(
     sigma: the covariance of the disturbances, by equation, in place of the fit's.
     In a model with leads, each disturbance is a surprise. The other arguments are those of `multipliers`.
     """
-    route = Route.of(derivative, step, coefficient_step)
+    differentiation = Differentiation.of(derivative, step, coefficient_step)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
     fit, run = prepare(fit, data, start, end, options)
     names = endogenous_names("variables", variables, run.model)
     columns, spread = tuple(run.system.column[name] for name in names), sigma_for(fit, run, sigma)
-    if given is not None and not route.exact:
+    if given is not None and not differentiation.exact:
         raise DataError('given= needs derivative="autodiff".')
     met = conditioned(run, spread, given, given_errors, through)
     run = run if met is None else met.run
     paths = checked_paths(run)
     if met is None:
         point = off_ties(run, paths)
-        coefficients = Derived(fit, *point, Level(columns), None, route, names=names)
-        disturbances = Disturbances(fit, *point, columns, route, spread)
+        coefficients = DeltaMethod(fit, *point, Level(columns), None, differentiation, names=names)
+        disturbances = Disturbances(fit, *point, columns, differentiation, spread)
     else:
         disturbances = remaining = RemainingDisturbances(fit, met, columns)
         coefficients = RemainingCoefficients(fit, run, paths, Level(columns), names=names, remaining=remaining)
     result = Forecast(run.frame(paths[:, list(columns)], names), coefficients, disturbances, (run, paths))
     if result.note:
         warn(f"this forecast has no complete standard errors. {result.note}")
-    if near := disturbances.near_switches():
+    if near := disturbances.near_kinks():
         warn(
             f"disturbances may well flip a switch in {listing(near)}. These standard errors hold every switch as it is"
             " on the forecast, and may be far off: compare them with stochastic_simulate."

@@ -16,20 +16,20 @@ _TIE = 1e-13  # relative to the two sides
 _NUDGE = 1e-10  # relative to a series
 _JUMP = 1e-5  # a relative change that no nudge makes where the solution is continuous
 
-_SWITCHES: weakref.WeakKeyDictionary[System, dict[int, int]] = weakref.WeakKeyDictionary()
+_KINKS: weakref.WeakKeyDictionary[System, dict[int, int]] = weakref.WeakKeyDictionary()
 _COMPARED: weakref.WeakKeyDictionary[System, set[str]] = weakref.WeakKeyDictionary()
 
 
-def _switches(system: System) -> dict[int, int]:
+def _kinks(system: System) -> dict[int, int]:
     """The node of each inequality, with the column of the first equation that holds it."""
-    if system not in _SWITCHES:
+    if system not in _KINKS:
         found: dict[int, int] = {}
         for column, root in enumerate(system.values):
             for number in system.graph.below([root]):
                 if system.graph.nodes[number].op in ("less", "at_most"):
                     found.setdefault(number, column)
-        _SWITCHES[system] = found
-    return _SWITCHES[system]
+        _KINKS[system] = found
+    return _KINKS[system]
 
 
 def _compared_series(system: System) -> set[str]:
@@ -49,15 +49,15 @@ def off_ties(run: Run, paths: np.ndarray) -> tuple[Run, np.ndarray]:
     hair, and the derivatives are those of the side that this leads to. If that makes the solution jump, as a dummy
     does, the series that conditions read directly stay put.
     """
-    graph, switches = run.system.graph, _switches(run.system)
-    if len(switches) < 2:
+    graph, kinks = run.system.graph, _kinks(run.system)
+    if len(kinks) < 2:
         return run, paths
     sides = graph.evaluate(
-        [arg for number in switches for arg in graph.nodes[number].args], run.reader(paths), (run.periods,)
+        [arg for number in kinks for arg in graph.nodes[number].args], run.reader(paths), (run.periods,)
     )
     left, right = sides[:, ::2], sides[:, 1::2]
     with np.errstate(invalid="ignore"):
-        tied = (abs(left - right) <= _TIE * (abs(left) + abs(right))) & ~run.arrays.held[:, list(switches.values())]
+        tied = (abs(left - right) <= _TIE * (abs(left) + abs(right))) & ~run.arrays.exogenized[:, list(kinks.values())]
     if tied.any(axis=0).sum() < 2:
         return run, paths
     dummies = _compared_series(run.system)
@@ -94,25 +94,25 @@ def _nudged(run: Run, fixed: set[str], share: float) -> Run:
     return run.with_arrays(exogenous=exogenous, add_factors=add_factors, tol=np.float64(1e-14))
 
 
-class Term(NamedTuple):
+class MarginTerm(NamedTuple):
     """In each period, the margin of a switch moves by `weights` times the change in a leaf."""
 
-    switch: int
+    kink: int
     leaf: Leaf
     weights: np.ndarray
 
 
-class Margins(NamedTuple):
+class KinkMargins(NamedTuple):
     """For each period and switch, the left side of its inequality minus the right; and how disturbances move those."""
 
     values: np.ndarray
     equations: list[int]
-    terms: list[Term]
+    terms: list[MarginTerm]
 
     @classmethod
-    def of(cls, run: Run, paths: np.ndarray, disturbed: list[str]) -> "Margins":
+    def of(cls, run: Run, paths: np.ndarray, disturbed: list[str]) -> "KinkMargins":
         graph, owners = run.system.graph, dict[int, int]()
-        for number, column in _switches(run.system).items():
+        for number, column in _kinks(run.system).items():
             owners.setdefault(graph.difference(*graph.nodes[number].args), column)
 
         def moves(leaf: Leaf) -> bool:
@@ -125,7 +125,7 @@ class Margins(NamedTuple):
         weights = np.nan_to_num(values[:, len(owners) :], posinf=0.0, neginf=0.0)
         equations = list(owners.values())
         terms = [
-            Term(at, graph.nodes[leaf].value, np.where(run.arrays.held[:, equations[at]], 0.0, own))
+            MarginTerm(at, graph.nodes[leaf].value, np.where(run.arrays.exogenized[:, equations[at]], 0.0, own))
             for (at, leaf, _), own in zip(slopes, weights.T, strict=True)
         ]
         return cls(values[:, : len(owners)], equations, [term for term in terms if term.weights.any()])

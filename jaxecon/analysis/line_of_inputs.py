@@ -19,7 +19,7 @@ class Solved(NamedTuple):
 
 
 class Line(NamedTuple):
-    """Two runs over the same periods, with the same variables held. Both solved the periods from `shared` on."""
+    """Two runs over the same periods, with the same variables exogenized. Both solved the periods from `shared` on."""
 
     start: Solved
     end: Solved
@@ -34,15 +34,15 @@ class Line(NamedTuple):
         stop = min(run.first + run.periods for run in runs)
         if stop <= later:
             raise DataError("the scenario and the baseline have no period in common.")
-        held = np.logical_or(*(_placed(run.arrays.held, run.first, first, stop, True) for run in runs))
+        exogenized = np.logical_or(*(_placed(run.arrays.exogenized, run.first, first, stop, True) for run in runs))
         same_rules = len({(run.method.terminal, run.first + run.periods) for run in runs}) == 1
         method = baseline.run.method if same_rules else baseline.run.method._replace(terminal=())
-        windows = [_windows(each, first, stop, held) for each in (baseline, scenario)]
+        windows = [_windows(each, first, stop, exogenized) for each in (baseline, scenario)]
         ends = []
         for own, other in (windows, windows[::-1]):
             filled = {name: np.where(np.isnan(array), other[name], array) for name, array in own.items()}
             paths = filled.pop("paths")
-            arrays = baseline.run.arrays._replace(**filled, held=held)
+            arrays = baseline.run.arrays._replace(**filled, exogenized=exogenized)
             ends.append(Solved(replace(baseline.run, first=first, arrays=arrays, method=method), paths))
         return cls(ends[0], ends[1], later - first)
 
@@ -60,7 +60,7 @@ class Line(NamedTuple):
     def causes(self, by_date: bool) -> tuple[list[tuple[str, ...]], dict[str, np.ndarray]]:
         """The label of each cause, and for each field the cause of each of its cells, or -1."""
         run, changes = self.start.run, self.changes
-        unread = ~run.arrays.held & ~_reads_own_data(run)
+        unread = ~run.arrays.exogenized & ~_reads_own_data(run)
         changes["endogenous"][run.inside][unread] = 0.0  # start values
         cells = [(field, index) for field in FIELDS for index in map(tuple, np.argwhere(changes[field]).tolist())]
         owners = {series: name for name, series in run.model.add_factors.items()}
@@ -80,7 +80,7 @@ class Line(NamedTuple):
         """Its kind, its name and its period."""
         run = self.start.run
         if field == "coefficients":
-            return field, run.system.parameters[index[0]][0], 0
+            return field, run.system.parameters[index[0]].equation, 0
         t = index[0] - run.inside.start * (field != "disturbances")
         if field == "exogenous":
             name = run.system.exogenous[index[1]]
@@ -115,7 +115,7 @@ def _placed(array: np.ndarray, own_first: int, first: int, stop: int, fill: floa
     return np.concatenate([np.full((own_first - first, array.shape[1]), fill, array.dtype), array])[: stop - first]
 
 
-def _windows(solved: Solved, first: int, stop: int, held: np.ndarray) -> dict[str, np.ndarray]:
+def _windows(solved: Solved, first: int, stop: int, exogenized: np.ndarray) -> dict[str, np.ndarray]:
     """A run's inputs and paths over the common periods; NaN where it has none."""
     run, arrays = solved.run, solved.run.arrays
     before, after = margin(run.system), run.system.leads
@@ -125,7 +125,7 @@ def _windows(solved: Solved, first: int, stop: int, held: np.ndarray) -> dict[st
 
     endogenous, inside = window(run.window(solved.paths)), slice(before, before + stop - first)
     paths = endogenous[inside].copy()
-    endogenous[inside] = np.where(~held & _reads_own_data(run), window(arrays.endogenous)[inside], paths)
+    endogenous[inside] = np.where(~exogenized & _reads_own_data(run), window(arrays.endogenous)[inside], paths)
     return {
         "coefficients": arrays.coefficients,
         "endogenous": endogenous,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.delta import Derived
+from jaxecon.analysis.delta import DeltaMethod
 from jaxecon.analysis.kinks import off_ties
 from jaxecon.dynamics.saddle import checked_paths
 from jaxecon.errors import ModelError, listing
@@ -16,7 +16,7 @@ from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.options import Options
 from jaxecon.runs.perturbations import Cells
 from jaxecon.runs.run import Run
-from jaxecon.simulation.derivatives import Directions, Response, Route
+from jaxecon.simulation.derivatives import Differentiation, Directions, Response
 from jaxecon.simulation.prepare import prepare
 
 
@@ -47,12 +47,17 @@ def one_period(
 
 
 def shifts_read(run: Run, endogenous: bool) -> list[tuple[int, int]]:
-    """(column, lag) of the dated endogenous variables, or of the exogenous ones, that unheld equations read.
+    """(column, lag) of the dated endogenous variables, or of the exogenous ones, that solved equations read.
 
     A lead is a negative lag.
     """
     system, n = run.system, len(run.model.endogenous)
-    leaves = (leaf for reads, held in zip(system.reads, run.arrays.held[0], strict=True) for leaf in reads if not held)
+    leaves = (
+        leaf
+        for reads, exogenized in zip(system.reads, run.arrays.exogenized[0], strict=True)
+        for leaf in reads
+        if not exogenized
+    )
     found = {(system.column[leaf.name], -leaf.shift) for leaf in leaves if leaf.kind == "series"}
     return sorted((c, lag) for c, lag in found if (c < n and lag != 0 if endogenous else c >= n))
 
@@ -63,11 +68,24 @@ def cells_at(run: Run, shifts: list[tuple[int, int]]) -> Cells:
 
 
 def jacobian(
-    fit: Fit, run: Run, paths: np.ndarray, cells: Cells, columns: Any, route: Route, names: Sequence[str] = ()
-) -> Derived:
+    fit: Fit,
+    run: Run,
+    paths: np.ndarray,
+    cells: Cells,
+    columns: Any,
+    differentiation: Differentiation,
+    names: Sequence[str] = (),
+) -> DeltaMethod:
     """The (periods, columns, cells) derivatives of the solution."""
-    steps = None if route.exact else route.step * cells.scales(run, paths)
-    lanes = min(cells.size, run.periods * len(columns)) if route.exact else cells.size
-    return Derived(
-        fit, run, paths, Response(cells, tuple(columns), Directions(cells.size), route.kind), steps, route, lanes, names
+    steps = None if differentiation.exact else differentiation.step * cells.scales(run, paths)
+    lanes = min(cells.size, run.periods * len(columns)) if differentiation.exact else cells.size
+    return DeltaMethod(
+        fit,
+        run,
+        paths,
+        Response(cells, tuple(columns), Directions(cells.size), differentiation.kind),
+        steps,
+        differentiation,
+        lanes,
+        names,
     )

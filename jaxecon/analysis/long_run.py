@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.analysis.companion import Dynamics, Relative
-from jaxecon.analysis.delta import Derived
+from jaxecon.analysis.delta import DeltaMethod
 from jaxecon.analysis.linearise import cells_at, one_period, shifts_read
 from jaxecon.analysis.multipliers import Multipliers
 from jaxecon.dynamics.growth import IN_LEVELS, growth_factors
@@ -54,18 +54,18 @@ class _Transfer(NamedTuple):
 
 
 class _LongRun(NamedTuple):
-    """`extra` holds the points over which G is averaged."""
+    """The mean of G over some points."""
 
     slopes: Response | Relative
     transfer: _Transfer
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> Any:
+    def __call__(self, program: "Program", arrays: Arrays, known: Any, points: np.ndarray) -> Any:
         import jax
         import jax.numpy as jnp
 
-        slopes = self.slopes(program, arrays, guide, None)[0]
+        slopes = self.slopes(program, arrays, known, None)[0]
         # One point at a time: see `dense.each_lane`.
-        return jax.lax.map(lambda z: self.transfer.at(slopes, z, jnp), extra).mean(axis=0).real
+        return jax.lax.map(lambda z: self.transfer.at(slopes, z, jnp), points).mean(axis=0).real
 
 
 @takes_scenario
@@ -97,7 +97,7 @@ def long_run_multipliers(
     points, exact = _points(dynamics, run, relative)
 
     response, transfer, sources = _linearised(run, dynamics, instruments, targets)
-    slopes = Derived(fit, run, paths, response).value[0]
+    slopes = DeltaMethod(fit, run, paths, response).value[0]
     window = np.hstack([run.window(paths), run.arrays.exogenous])
     grown = slopes * growth_factors(window, run.inside.start, sources, np.array(transfer.shifts))
     values = np.array([transfer.at(grown if relative else slopes, z) for z in points])
@@ -116,9 +116,9 @@ def long_run_multipliers(
         _warn_of_growth(matrix, transfer, grown)
 
     quantity = Relative(response, tuple(sources.tolist()), transfer.shifts) if relative else response
-    derived = Derived(fit, run, paths, _LongRun(quantity, transfer), points, lanes=response.cells.size)
+    delta = DeltaMethod(fit, run, paths, _LongRun(quantity, transfer), points, lanes=response.cells.size)
     scale = "relative to the growth path" if dynamics.relative else "in levels"
-    return Multipliers(matrix, f"Long-run multipliers {scale}, linearised in {run.label(0)}", derived)
+    return Multipliers(matrix, f"Long-run multipliers {scale}, linearised in {run.label(0)}", delta)
 
 
 def _linearised(

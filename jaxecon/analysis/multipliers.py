@@ -1,13 +1,13 @@
 """Impact, delay and sustained multipliers."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.delta import Derived, missing_errors
+from jaxecon.analysis.delta import DeltaMethod, missing_errors
 from jaxecon.analysis.linearise import linearisation_point, refuse_leads
 from jaxecon.display import Result, Section, Summary, by_period, element_labels, long_form, span_of
 from jaxecon.engine.arrays import Arrays
@@ -15,8 +15,8 @@ from jaxecon.engine.identity import storable
 from jaxecon.errors import ModelError, check_choice, warn
 from jaxecon.estimation.fit import Fit, as_fit
 from jaxecon.model.model import Model
-from jaxecon.montecarlo.job import UNDEFINED
-from jaxecon.montecarlo.setup import checked, job_of
+from jaxecon.montecarlo.causes import UNDEFINED
+from jaxecon.montecarlo.setup import Sampling, checked, job_of
 from jaxecon.montecarlo.shocks import Shocks
 from jaxecon.montecarlo.workers import tally_of
 from jaxecon.periods.calendar import PeriodLike
@@ -36,7 +36,7 @@ from jaxecon.runs.options import Options
 from jaxecon.runs.perturbations import Cells, instrument_names
 from jaxecon.runs.run import Run
 from jaxecon.runs.takes_scenario import takes_scenario
-from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP, Directions, Response, Route
+from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP, Differentiation, Directions, Response
 from jaxecon.simulation.prepare import prepare
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class Multipliers(Result):
 
     matrix: pd.DataFrame
     _title: str
-    _derived: Derived
+    _delta: DeltaMethod
 
     def _like(self, values: np.ndarray) -> pd.DataFrame:
         values = np.where(self.matrix.isna(), np.nan, values.reshape(self.matrix.shape))
@@ -76,12 +76,12 @@ class Multipliers(Result):
     @property
     def note(self) -> str:
         """Why there are no standard errors; empty if there are."""
-        return missing_errors(self._derived.fit)
+        return missing_errors(self._delta.fit)
 
     @property
     def std_errors(self) -> pd.DataFrame:
         """Asymptotic, by the delta method. They are computed when first asked for."""
-        return self._like(self._derived.std_errors())
+        return self._like(self._delta.std_errors())
 
     def interval(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The lower and upper confidence bands."""
@@ -95,26 +95,26 @@ class Multipliers(Result):
             _COPIES * 8.0 * self.matrix.size**2, what, "Name fewer targets= or instruments=, or fewer periods."
         )
         index, lost = element_labels(self.matrix), self.matrix.isna().to_numpy().ravel()
-        return pd.DataFrame(np.where(lost | lost[:, None], np.nan, self._derived.cov()), index, index)
+        return pd.DataFrame(np.where(lost | lost[:, None], np.nan, self._delta.cov()), index, index)
 
     def inconsistency(
         self, replications: int = 400, shocks: Shocks = "normal", seed: int = 0, antithetic: bool = True
     ) -> Inconsistency:
         """How far these multipliers are from those of the expected paths. It is zero in a linear model."""
-        fit, run, response = self._derived.fit, self._derived.run, self._derived.quantity
+        fit, run, response = self._delta.fit, self._delta.run, self._delta.quantity
         if not isinstance(response, Response) or run.system.forward_looking:
             raise ModelError("the inconsistency applies to delay and sustained multipliers of a model without leads.")
-        measure, extra = _Disturbed(response._replace(kind="autodiff")), self._derived.extra
-        batch = max(2, min(64, 2048 // self._derived.lanes))
-        job, count = job_of(
-            fit, run, measure, run.solve(quiet=True).guide, extra, replications, shocks, seed, batch, antithetic
-        )
+        measure = _Disturbed(response._replace(kind="autodiff"))
+        batch = max(2, min(64, 2048 // self._delta.lanes))
+        sampling = Sampling(replications, shocks, seed, antithetic)
+        job, count = job_of(fit, run, sampling, measure, batch_size=batch)
+        job = replace(job, warm_start=run.solve(quiet=True).warm_start)
         tally = checked(tally_of(job, count, progress=None), run, job, count)
-        exact = Derived(fit, run, self._derived.paths, measure.response, extra).value
+        exact = DeltaMethod(fit, run, self._delta.paths, measure.response).value
         return Inconsistency(self._like(exact.ravel() - tally.mean), self._like(tally.mean_error), tally.failed)
 
     def to_frame(self) -> pd.DataFrame:
-        return long_form(multiplier=self.matrix, std_error=self._like(np.sqrt(self._derived.variances)))
+        return long_form(multiplier=self.matrix, std_error=self._like(np.sqrt(self._delta.variances)))
 
     def _view(self) -> Summary:
         errors: Section = ("", self.note) if self.note else ("Standard errors", self.std_errors)
@@ -127,14 +127,12 @@ class _Disturbed(NamedTuple):
 
     response: Response
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> tuple[Any, Any]:
+    def __call__(self, program: "Program", arrays: Arrays, warm_start: Any, steps: None) -> tuple[Any, Any]:
         import jax.numpy as jnp
 
-        from jaxecon.engine.program import Known
-
-        outcome = program.solve(arrays, guide)
+        outcome = program.solve(arrays, warm_start)
         paths = outcome.paths
-        values = self.response(program, arrays, Known(paths), extra).reshape(len(paths), -1)
+        values = self.response(program, arrays, paths, steps).reshape(len(paths), -1)
         return values, jnp.where(outcome.status.any() | jnp.isfinite(values).all(), outcome.codes, UNDEFINED)
 
 
@@ -168,15 +166,14 @@ def multipliers(
     kind: "dynamic", or "static" for lags from the data, where a change acts only while an equation reads it.
     In a model with leads, every change is announced at `start`. The other arguments are those of `simulate`.
     """
-    route = Route.of(derivative, step, coefficient_step)
+    differentiation = Differentiation.of(derivative, step, coefficient_step)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
     check_choice("kind", kind, ("dynamic", "static"))
     fit = as_fit(fit)
-    instruments, targets = _effects(
-        fit.model, data_table(data, start).calendar.span(start, end)[1], instruments, targets
-    )
+    _, periods = data_table(data, start).calendar.span(start, end)
+    instruments, targets = _effects(fit.model, periods, instruments, targets)
     fit, run = prepare(fit, data, start, end, options, kind)
-    return _along(fit, run, instrument_names(run, instruments), targets, sustained, route)
+    return _along(fit, run, instrument_names(run, instruments), targets, sustained, differentiation)
 
 
 def _effects(model: Model, periods: int, instruments: Names, targets: Names | None) -> tuple[list[str], list[str]]:
@@ -190,21 +187,21 @@ def _effects(model: Model, periods: int, instruments: Names, targets: Names | No
 
 
 def _along(
-    fit: Fit, run: Run, instruments: list[str], targets: list[str], sustained: bool, route: Route
+    fit: Fit, run: Run, instruments: list[str], targets: list[str], sustained: bool, differentiation: Differentiation
 ) -> Multipliers:
     run, paths = linearisation_point(run)
     # A lead reads a sustained change beyond the last period.
     dates = range(run.inside.start, len(run.arrays.exogenous) if sustained else run.inside.stop)
     cells = Cells.of_instruments(run, instruments, dates)
     directions = Directions(run.periods * len(instruments), len(instruments) * bool(sustained))
-    steps = None if route.exact else route.step * cells.scales(run, paths)[: directions.total]
-    response = Response(cells, tuple(run.system.column[name] for name in targets), directions, route.kind)
-    lanes = run.periods * min(len(instruments), len(targets)) if route.exact else cells.size
-    derived = Derived(fit, run, paths, response, steps, route, lanes, targets)
+    steps = None if differentiation.exact else differentiation.step * cells.scales(run, paths)[: directions.total]
+    response = Response(cells, tuple(run.system.column[name] for name in targets), directions, differentiation.kind)
+    lanes = run.periods * min(len(instruments), len(targets)) if differentiation.exact else cells.size
+    delta = DeltaMethod(fit, run, paths, response, steps, differentiation, lanes, targets)
     rows, columns = by_period(run.index, targets, "target"), by_period(run.index, instruments, "instrument")
-    matrix = pd.DataFrame(derived.value.reshape(len(rows), -1) + 0.0, rows, columns)
+    matrix = pd.DataFrame(delta.value.reshape(len(rows), -1) + 0.0, rows, columns)
     title = f"{'Sustained' if sustained else 'Delay'} multipliers{' of a static run' * (run.kind == 'static')}"
-    return Multipliers(matrix, f"{title}, {span_of(run.index)}", derived)
+    return Multipliers(matrix, f"{title}, {span_of(run.index)}", delta)
 
 
 @takes_scenario
@@ -237,7 +234,7 @@ def multiplier_table(
     refuse_leads(fit.model, "multiplier_table")
     calendar, delays = data_table(data, period).calendar, whole_number("delays", delays, 0)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations)
-    route, last = Route.of(derivative, step, coefficient_step), calendar.ordinal(period)
+    differentiation, last = Differentiation.of(derivative, step, coefficient_step), calendar.ordinal(period)
     instruments, targets = _effects(fit.model, delays + 1, instruments, targets)
     if replications is not None:
         whole_number("replications", replications, 1)
@@ -245,16 +242,17 @@ def multiplier_table(
         warn("seed= has no effect without replications=.")
     # Every run is checked before any is solved, the longest first. Only that one reads all of the scenario.
     spans = {lag: (calendar.period(last - lag), calendar.period(last)) for lag in range(delays, -1, -1)}
-    runs = {lag: prepare(fit, data, *span, options, quiet=lag < delays)[1] for lag, span in spans.items()}
+    runs = {lag: prepare(fit, data, *span, options, quiet=lag < delays).run for lag, span in spans.items()}
     instrument_names(runs[delays], instruments)
     kinds, parts = {"impact": 0} | {f"delay-{lag}": lag for lag in range(1, delays + 1)} | {"sustained": delays}, {}
     for kind, lag in kinds.items():
-        span, found = spans[lag], _along(fit, runs[lag], instruments, targets, kind == "sustained", route)
+        changed_in, _ = spans[lag]
+        found = _along(fit, runs[lag], instruments, targets, kind == "sustained", differentiation)
         table = found.to_frame()
         if replications is not None:
             gap = found.inconsistency(replications, seed=seed).to_frame()
             table = table.assign(inconsistency=gap["inconsistency"], inconsistency_std_error=gap["std_error"])
-        table = table[(table["changed_in"] == span[0]) & (table["period"] == span[1])]
+        table = table[(table["changed_in"] == changed_in) & (table["period"] == calendar.period(last))]
         parts[kind] = table.drop(columns=["period", "changed_in"]).set_index(["instrument", "target"])
     if found.note:
         warn(found.note)

@@ -1,4 +1,7 @@
-"""Integrates the parts of a change from 0 to 1, when their total over any interval is known exactly."""
+"""Integrates the parts of a change from 0 to 1, when their total over any interval is known exactly.
+
+`scipy.integrate.quad_vec` cannot use that total, which alone shows a kink that lies between its points.
+"""
 
 import heapq
 from collections.abc import Callable

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.delta import Derived, missing_errors
+from jaxecon.analysis.delta import DeltaMethod, missing_errors
 from jaxecon.analysis.disturbances import Disturbances, sigma_for
 from jaxecon.analysis.linearise import cells_at, jacobian, one_period, shifts_read
 from jaxecon.display import Result, Section, Summary, element_labels, long_form
@@ -26,22 +26,22 @@ class ReducedForm(Result):
 
     matrix: pd.DataFrame
     _period: Any
-    _derived: Derived
+    _delta: DeltaMethod
     _disturbances: Disturbances
 
     @property
     def note(self) -> str:
         """Why there are no standard errors; empty if there are."""
-        return missing_errors(self._derived.fit)
+        return missing_errors(self._delta.fit)
 
     @property
     def std_errors(self) -> pd.DataFrame:
-        return pd.DataFrame(self._derived.std_errors()[0], *self.matrix.axes)
+        return pd.DataFrame(self._delta.std_errors()[0], *self.matrix.axes)
 
     def cov(self) -> pd.DataFrame:
         """The covariance of all elements of `matrix`, row by row."""
         index = element_labels(self.matrix)
-        return pd.DataFrame(self._derived.cov(), index, index)
+        return pd.DataFrame(self._delta.cov(), index, index)
 
     @property
     def sigma(self) -> pd.DataFrame:
@@ -49,7 +49,7 @@ class ReducedForm(Result):
         return pd.DataFrame(self._disturbances.cov(0), self.matrix.index, self.matrix.index)
 
     def to_frame(self) -> pd.DataFrame:
-        errors = pd.DataFrame(np.sqrt(self._derived.variances[0]), *self.matrix.axes)
+        errors = pd.DataFrame(np.sqrt(self._delta.variances[0]), *self.matrix.axes)
         return long_form(coefficient=self.matrix, std_error=errors)
 
     def _view(self) -> Summary:
@@ -83,9 +83,9 @@ def reduced_form(
     if not shifts:
         raise ModelError("the model reads no lagged or exogenous variable, so its reduced form has no coefficients.")
     columns = [run.system.column[name] for name in targets]
-    derived = jacobian(fit, run, paths, cells_at(run, shifts), columns, EXACT, targets)
+    delta = jacobian(fit, run, paths, cells_at(run, shifts), columns, EXACT, targets)
     labels = pd.MultiIndex.from_tuples([(names[c], lag) for c, lag in shifts], names=["variable", "lag"])
-    matrix = pd.DataFrame(derived.value[0] + 0.0, pd.Index(targets, name="target"), labels)
+    matrix = pd.DataFrame(delta.value[0] + 0.0, pd.Index(targets, name="target"), labels)
     return ReducedForm(
-        matrix, run.index[0], derived, Disturbances(fit, run, paths, tuple(columns), EXACT, sigma_for(fit, run, sigma))
+        matrix, run.index[0], delta, Disturbances(fit, run, paths, tuple(columns), EXACT, sigma_for(fit, run, sigma))
     )

@@ -23,7 +23,7 @@ from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize
 from jaxecon.runs.options import Options
 from jaxecon.runs.takes_scenario import takes_scenario
-from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP, Route
+from jaxecon.simulation.derivatives import COEFFICIENT_STEP, STEP, Differentiation
 
 _RELATIVE = " relative to the growth path"
 
@@ -124,10 +124,10 @@ def roots(
     relative: measure the deviations of growing variables in proportion to their growth path, and not in levels.
     The other arguments are those of `multipliers`.
     """
-    route = Route.of(derivative, step, coefficient_step)
+    differentiation = Differentiation.of(derivative, step, coefficient_step)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations)
     fit, run, paths = one_period(fit, data, period, options)
-    dynamics = Dynamics(fit, run, paths, route, relative)
+    dynamics = Dynamics(fit, run, paths, differentiation, relative)
     if relative and not dynamics.grows:
         warn("relative=True has no effect: no lagged variable is read in proportion, so the roots are those in levels.")
     spectrum = dynamics.spectrum(moving=True)

@@ -4,9 +4,9 @@ from typing import Any
 
 import jaxecon as je
 from jaxecon.cli import values
-from jaxecon.cli.inputs import Inputs
+from jaxecon.cli.inputs import CommandInputs
 from jaxecon.cli.messages import renamed
-from jaxecon.cli.options import COUNT, NAMES, NUMBER, SWITCH, Args, Parser, add_shocks, given, listed, verb
+from jaxecon.cli.options import COUNT, NAMES, NUMBER, SWITCH, Args, FlagParser, add_shocks, given, list_flag, verb
 from jaxecon.cli.outputs import Outputs
 from jaxecon.errors import DataError
 
@@ -56,8 +56,8 @@ def add_commands(commands: Any) -> None:
     about = "the error of finite differences, by step and solver tolerance"
     parser = verb(commands, "compare-derivatives", compare_derivatives, about, _INSTRUMENTS)
     _add_effects(parser)
-    parser.add_argument("--steps", **listed("X"), help="relative steps (default 1e-1 to 1e-10)")
-    parser.add_argument("--tols", **listed("X"), help="solver tolerances (default 1e-4 1e-8 1e-12)")
+    parser.add_argument("--steps", **list_flag("X"), help="relative steps (default 1e-1 to 1e-10)")
+    parser.add_argument("--tols", **list_flag("X"), help="solver tolerances (default 1e-4 1e-8 1e-12)")
 
     parser = verb(commands, "compare-std-errors", compare_std_errors, "Monte Carlo beside analytic forecast errors")
     parser.add_argument("--variables", **NAMES, help="give only these")
@@ -65,21 +65,21 @@ def add_commands(commands: Any) -> None:
     add_shocks(parser)
 
 
-def _add_effects(parser: Parser) -> None:
+def _add_effects(parser: FlagParser) -> None:
     text = "exogenous variables, or endogenous ones standing for their add-factors"
     parser.add_argument("--instruments", **NAMES, required=True, help=text)
     parser.add_argument("--targets", **NAMES, help="endogenous variables (default all)")
 
 
-def _add_relative(parser: Parser) -> None:
+def _add_relative(parser: FlagParser) -> None:
     parser.add_argument("--relative", **SWITCH, help="relative to the growth path, not in levels")
 
 
-def _add_level(parser: Parser) -> None:
+def _add_level(parser: FlagParser) -> None:
     parser.add_argument("--level", **NUMBER, help="add the bounds of intervals at this level, such as 0.95")
 
 
-def _add_route(parser: Parser) -> None:
+def _add_route(parser: FlagParser) -> None:
     parser.add_argument("--derivative", metavar="KIND", help="autodiff (default), or forward or central differences")
     parser.add_argument("--step", **NUMBER, help="the relative step of differences")
     parser.add_argument("--coefficient-step", **NUMBER, help="that in the coefficients")
@@ -92,7 +92,7 @@ def _route(args: Args) -> dict[str, Any]:
 
 
 def _with_intervals(args: Args, function: Any, **options: Any) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     if args.level is not None and not 0 < args.level < 1:
         raise DataError(f"--level must be between 0 and 1, such as 0.95, not {args.level:g}.")
     if args.level is not None and outputs.tables and "tidy" not in dict(outputs.tables):
@@ -119,7 +119,7 @@ def forecast(args: Args) -> None:
 
 
 def multiplier_table(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     last, delays = inputs.calendar.ordinal(args.period), 2 if args.delays is None else max(args.delays, 0)
     options = inputs.scenario(inputs.calendar.period(last - delays), args.period)
     options |= given(args, "period", "instruments", "targets", "delays", "replications", "seed")
@@ -127,18 +127,18 @@ def multiplier_table(args: Args) -> None:
 
 
 def reduced_form(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     outputs.deliver(je.reduced_form(**inputs.shared(), **given(args, "targets")), inputs.notes)
 
 
 def roots(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     result = je.roots(**_route(args), **given(args, "relative"), **inputs.shared())
     outputs.deliver(result, inputs.notes, shown=result)
 
 
 def compare_derivatives(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     sizes = given(args, "steps", "tols")
     options: dict[str, Any] = {
         name: [values.number(f"--{name}", text) for text in texts] for name, texts in sizes.items()
@@ -149,7 +149,7 @@ def compare_derivatives(args: Args) -> None:
 
 
 def compare_std_errors(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     outputs.deliver(
         je.compare_std_errors(**inputs.draws(), **inputs.shared(), **given(args, "variables")), inputs.notes
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from jaxecon.cli.inputs import Inputs
+from jaxecon.cli.inputs import CommandInputs
 from jaxecon.cli.options import Args, given, verb
 from jaxecon.errors import DataError, JaxeconError, listing, suggest
 
@@ -21,7 +21,7 @@ def check(args: Args) -> None:
     ranged = given(args, "start", "end", "kind", "add_factors", "exogenize", "adjust", "terminal")
     if ranged and None in (args.data, args.start, args.end):
         raise DataError("to check a run, give DATA, --start and --end.")
-    inputs = Inputs(args)
+    inputs = CommandInputs(args)
     estimated = inputs.needs_estimates()
     if args.data is None and inputs.estimation_flags:
         raise DataError(f"to check {listing(inputs.estimation_flags)}, give DATA.")
@@ -47,7 +47,7 @@ def _count(number: int, one: str, many: str = "") -> str:
     return f"{number} {one if number == 1 else many or one + 's'}"
 
 
-def _structure(inputs: Inputs) -> Iterator[str]:
+def _structure(inputs: CommandInputs) -> Iterator[str]:
     model = inputs.model
     size, behavioral = len(model.endogenous), len(model.behavioral)
     kinds = f"{behavioral} behavioral, {_count(size - behavioral, 'identity', 'identities')}"
@@ -64,7 +64,7 @@ def _structure(inputs: Inputs) -> Iterator[str]:
         yield f"  {len(block)} {kind}: {listing(block)}{feedback}"
 
 
-def _longest_lag(inputs: Inputs) -> int:
+def _longest_lag(inputs: CommandInputs) -> int:
     """A lag of a year counts as one period, unless there are data to say how many it is."""
     if inputs.args.data is None or not inputs.model._undated:
         return inputs.model.max_lag
@@ -74,7 +74,7 @@ def _longest_lag(inputs: Inputs) -> int:
     return dated_model(inputs.model, data_table(inputs.data, inputs.args.start)).max_lag
 
 
-def _coverage(inputs: Inputs) -> tuple[list[str], list[str]]:
+def _coverage(inputs: CommandInputs) -> tuple[list[str], list[str]]:
     """Lines on the periods that the model's series lack, and the faults that would stop a run over any range."""
     import numpy as np
 
@@ -107,7 +107,7 @@ def _coverage(inputs: Inputs) -> tuple[list[str], list[str]]:
     return lines, faults
 
 
-def _run_faults(inputs: Inputs) -> list[str]:
+def _run_faults(inputs: CommandInputs) -> list[str]:
     """The missing values of each series, found by the test that the run itself would make."""
     import numpy as np
 
@@ -127,7 +127,7 @@ def _run_faults(inputs: Inputs) -> list[str]:
     return list(run.history.describe(run.gaps()).values())
 
 
-def _estimation_faults(inputs: Inputs) -> list[str]:
+def _estimation_faults(inputs: CommandInputs) -> list[str]:
     """The methods that solve the model need JAX, so OLS stands in for them, as it does for their first step."""
     options = inputs.estimation()
     method = options.get("method", "ols")

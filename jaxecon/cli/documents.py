@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import jaxecon as je
-from jaxecon.cli.inputs import Inputs
+from jaxecon.cli.inputs import CommandInputs
 from jaxecon.cli.options import COUNT, NAMES, Args, command, given, verb
 from jaxecon.cli.outputs import check_destinations
 from jaxecon.errors import DataError, suggest, warn
@@ -30,7 +30,7 @@ def add_commands(commands: Any) -> None:
 
 def report(args: Args) -> None:
     check_destinations(args, [(args.output, (".html", ".htm"))])
-    inputs = Inputs(args)
+    inputs = CommandInputs(args)
     options = inputs.baseline() | given(
         args, "start", "end", "title", "variables", "instruments", "replications", "seed"
     )
@@ -55,7 +55,8 @@ def examples(args: Args) -> None:
     copies = {folder / source.name: source.read_bytes() for source in je.examples.files(args.name)}
     try:
         kept = [path for path in copies if os.path.lexists(path)]
-        for path in (path for path in kept if not path.is_file() or path.read_bytes() != copies[path]):
+        if changed := [path for path in kept if not path.is_file() or path.read_bytes() != copies[path]]:
+            path = changed[0]
             raise DataError(f"{path} exists and differs from the example, so nothing was copied. Name another folder.")
         folder.mkdir(parents=True, exist_ok=True)
         for path in (path for path in copies if path not in kept):

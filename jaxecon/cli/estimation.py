@@ -4,9 +4,9 @@ from typing import Any
 
 import jaxecon as je
 from jaxecon.cli import values
-from jaxecon.cli.inputs import Inputs
+from jaxecon.cli.inputs import CommandInputs
 from jaxecon.cli.messages import renamed
-from jaxecon.cli.options import COUNT, NAMES, NUMBER, Args, add_shocks, given, listed, verb
+from jaxecon.cli.options import COUNT, NAMES, NUMBER, Args, add_shocks, given, list_flag, verb
 from jaxecon.cli.outputs import Outputs
 from jaxecon.errors import DataError, ModelError, warn
 
@@ -17,18 +17,18 @@ def add_commands(commands: Any) -> None:
     add = verb(commands, "estimate", estimate, about, when=None, tables=tables, scenario=(), solves=False).add_argument
     add("--save", metavar="FIT.json", help="write the fit, which every command takes in place of a model")
     add("--equations", **NAMES, help="estimate only these; a saved fit keeps its others")
-    add("--chow", **listed("EQUATION[=END]"), help="test whether an equation holds after its sample")
+    add("--chow", **list_flag("EQUATION[=END]"), help="test whether an equation holds after its sample")
 
     about = "take a fit as the truth, and measure estimators on samples drawn from it"
     parser = verb(commands, "experiment", experiment, about, when=None, tables=("tidy", "estimates"), scenario=())
-    parser.add_argument("--methods", **listed("METHOD"), help="those compared (default ols 2sls 3sls)")
+    parser.add_argument("--methods", **list_flag("METHOD"), help="those compared (default ols 2sls 3sls)")
     parser.add_argument("--replications", **COUNT, help="samples to draw (default 1000)")
     parser.add_argument("--level", **NUMBER, help="of the intervals whose coverage is counted (default 0.95)")
     add_shocks(parser, draws=False)
 
 
 def estimate(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     ends = values.settings("--chow", args.chow or ())
     if not ends and "chow" in dict(outputs.tables):
         raise DataError("the table chow needs --chow EQUATION.")
@@ -56,7 +56,7 @@ def estimate(args: Args) -> None:
 
 
 def experiment(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     options = inputs.baseline() | inputs.draws() | given(args, "methods", "level")
     if not inputs.model.behavioral:
         raise ModelError(f"{args.model} has no coefficients to estimate.")

@@ -55,7 +55,7 @@ def _yes(answer: str | None) -> bool | None:
     return None if answer is None else answer == "yes"
 
 
-class Inputs:
+class CommandInputs:
     """The files of one command. They are read when first needed, and estimation comes last, as it may take long."""
 
     def __init__(self, args: Args) -> None:
@@ -194,8 +194,8 @@ class Inputs:
     def exogenize(self) -> dict[str, Any] | None:
         if getattr(self.args, "exogenize", None) is None:
             return None
-        held = values.settings("--exogenize", self.args.exogenize)
-        spans = {name: True if when is None else values.span("--exogenize", when) for name, when in held.items()}
+        exogenized = values.settings("--exogenize", self.args.exogenize)
+        spans = {name: True if when is None else values.span("--exogenize", when) for name, when in exogenized.items()}
         return {self.model._fold(name): when for name, when in spans.items()}
 
     @cached_property
@@ -254,13 +254,14 @@ class Inputs:
             raise ModelError(f"--adjust: {name} is not {kind}.{suggest(name, known)}")
         changed, solved = self._periods(span), self._periods(run)
         when = (self.exogenize or {}).get(name)
-        held = range(0) if when is None else solved if when is True else self._periods(when)
-        if not change.add_factor and name in model.endogenous and getattr(self.args, "kind", None) in (None, "dynamic"):
-            for period in (period for period in changed if period in solved and period not in held):
-                raise ModelError(
-                    f"--adjust: the model solves for {name} in {self.calendar.label(period)}. Hold it with --exogenize"
-                    f" {name}, or adjust its add-factor, written 'ADDFACTOR({name})'."
-                )
+        exogenized = range(0) if when is None else solved if when is True else self._periods(when)
+        dynamic = getattr(self.args, "kind", None) in (None, "dynamic")
+        lost = [period for period in changed if period in solved and period not in exogenized]
+        if lost and dynamic and not change.add_factor and name in model.endogenous:
+            raise ModelError(
+                f"--adjust: the model solves for {name} in {self.calendar.label(lost[0])}. Hold it with --exogenize"
+                f" {name}, or adjust its add-factor, written 'ADDFACTOR({name})'."
+            )
 
     def _periods(self, span: tuple[Any, Any]) -> range:
         first, count = self.calendar.span(*span)

@@ -17,14 +17,14 @@ from jaxecon import cache
 from jaxecon.cli import analysis, check, documents, estimation, policy, simulation
 from jaxecon.cli import round as rounds
 from jaxecon.cli.messages import in_flags, tell
-from jaxecon.cli.options import Parser
+from jaxecon.cli.options import FlagParser
 from jaxecon.errors import JaxeconError
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 
 
-def parser() -> Parser:
-    root = Parser(
+def parser() -> FlagParser:
+    root = FlagParser(
         prog="jaxecon",
         description="Estimate, simulate and analyse simultaneous-equation econometric models.",
         epilog="To begin: jaxecon examples klein1. For the options of a command: jaxecon COMMAND --help.",

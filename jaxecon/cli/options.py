@@ -14,12 +14,12 @@ COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
 
 
-def listed(metavar: str) -> dict[str, Any]:
+def list_flag(metavar: str) -> dict[str, Any]:
     """The settings of a flag that takes a list of words."""
     return {"nargs": "+", "action": "names", "metavar": metavar}
 
 
-NAMES = listed("NAME")
+NAMES = list_flag("NAME")
 
 
 class _Once(argparse.Action):
@@ -41,7 +41,7 @@ class _Names(argparse.Action):
         setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or ()), *names])
 
 
-class Parser(argparse.ArgumentParser):
+class FlagParser(argparse.ArgumentParser):
     """It takes no abbreviations, which a new flag would break."""
 
     def __init__(self, **options: Any) -> None:
@@ -72,10 +72,10 @@ _ALIASES = {
 }
 
 
-def command(commands: Any, name: str, run: Callable[[Args], None], about: str, usage: str) -> Parser:
+def command(commands: Any, name: str, run: Callable[[Args], None], about: str, usage: str) -> FlagParser:
     usage = f"jaxecon {name} {usage}"
     description = f"{about[0].upper()}{about[1:]}."
-    parser: Parser = commands.add_parser(
+    parser: FlagParser = commands.add_parser(
         name, aliases=_ALIASES.get(name, []), prog=f"jaxecon {name}", help=about, description=description, usage=usage
     )
     parser.set_defaults(run=run, parser=parser)
@@ -93,7 +93,7 @@ def verb(
     tables: Sequence[str] = ("tidy",),
     scenario: Sequence[str] = ("--add-factors", "--exogenize", "--adjust"),
     solves: bool = True,
-) -> Parser:
+) -> FlagParser:
     """A command on a model and its data. `when` is "range", "optional" for a range, "period" or None."""
     required = {"range": "--start PERIOD --end PERIOD", "period": "--period PERIOD"}.get(when or "", "")
     words = ["MODEL", "[DATA]" if name == "check" else "DATA", required, usage, "[options]"]
@@ -117,7 +117,7 @@ def verb(
         group.add_argument(flag, **_SCENARIO[flag])
     if scenario and when != "period":
         text = "what leads read after the last period: data (default), or the last level, or growth at the last rate"
-        group.add_argument("--terminal", **listed("[NAME=]RULE"), help=text)
+        group.add_argument("--terminal", **list_flag("[NAME=]RULE"), help=text)
     _estimation(parser, name == "estimate")
     _model(parser, name)
     _reading(parser)
@@ -143,17 +143,17 @@ ESTIMATION = (
 )
 
 
-def _estimation(parser: Parser, own: bool) -> None:
+def _estimation(parser: FlagParser, own: bool) -> None:
     add = parser.add_argument_group("estimation" if own else "estimation, of a model with coefficients").add_argument
     methods = "ols (default), 2sls, liml, sur, 3sls, live, five or fiml"
-    add("--method", **listed("[EQUATION=]METHOD"), help=methods)
+    add("--method", **list_flag("[EQUATION=]METHOD"), help=methods)
     add("--sample", **TEXTS, metavar="[EQUATION=]FIRST:LAST", help="in place of the model's own; several are its parts")
     # In other commands --instruments are those of policy.
     add("--iv", *["--instruments"] * own, **TEXTS, metavar="[EQUATION=]EXPRESSION", help="in place of IV>")
     add("--components", **COUNT, help="reduce the instruments to this many principal components")
     add("--iterate", **SWITCH, help="repeat sur, 3sls, live or five until the estimates settle")
     add("--restrictions", **TEXTS, metavar="EQUALITY", help="linear, across equations, such as 'cn.a2 = i.b2'")
-    add("--start-values", **listed("COEFFICIENT=X"), help="first values for a search")
+    add("--start-values", **list_flag("COEFFICIENT=X"), help="first values for a search")
     add("--covariance", metavar="KIND", help="classical (default), robust or newey-west")
     add("--lags", **COUNT, help="of the Newey-West covariance")
     add("--dof-correction", choices=("yes", "no"), help="divide by N - k, not N (default: yes for ols and 2sls)")
@@ -168,7 +168,7 @@ def _estimation(parser: Parser, own: bool) -> None:
 MODEL = ("format", "model_coefficients", "workfile", "name", "estimated")
 
 
-def _model(parser: Parser, command: str) -> None:
+def _model(parser: FlagParser, command: str) -> None:
     add = parser.add_argument_group("models of other programs").add_argument
     add("--format", metavar="NAME", help="mdl, eviews, modelflow or gekko (default: told from the content)")
     # In optimize, --coefficients are those to choose.
@@ -180,7 +180,7 @@ def _model(parser: Parser, command: str) -> None:
     add("--estimated", nargs="*", metavar="OBJECT", help=text)
 
 
-def _reading(parser: Parser) -> None:
+def _reading(parser: FlagParser) -> None:
     add = parser.add_argument_group("reading, where a file is ambiguous").add_argument
     add("--sheet", metavar="NAME", help="the sheet of DATA")
     add("--header", **COUNT, action="append", help="the line of DATA that holds the names, from 1; twice for two lines")
@@ -192,12 +192,12 @@ def _reading(parser: Parser) -> None:
     add("--day-first", choices=("yes", "no"), help="whether 01/02/2024 is 1 February")
     add("--decimal", metavar="MARK", help=". or ,")
     add("--missing", **TEXTS, metavar="MARK", help="further marks of missing values, such as -999")
-    add("--flags", **listed("MARK"), help="status marks that may follow values, such as p")
+    add("--flags", **list_flag("MARK"), help="status marks that may follow values, such as p")
     add("--encoding", metavar="NAME", help="the code page of text files, such as cp1250")
     add("--old-style", **SWITCH, help="read MODEL as bimets' oldStyleModel does")
 
 
-def _computing(parser: Parser, solves: bool) -> None:
+def _computing(parser: FlagParser, solves: bool) -> None:
     add = parser.add_argument_group("computing").add_argument
     if solves:
         add("--solver", metavar="NAME", help="auto (default), newton or gauss-seidel")
@@ -208,7 +208,7 @@ def _computing(parser: Parser, solves: bool) -> None:
     add("--no-cache", action="store_true", help="neither read nor write the cache of compiled programs")
 
 
-def add_shocks(parser: Parser, draws: bool = True) -> None:
+def add_shocks(parser: FlagParser, draws: bool = True) -> None:
     add = parser.add_argument
     kinds = "normal (default), mccarthy, bootstrap, none, a FILE of residuals to resample, or noise such as"
     add("--shocks", **TEXTS, metavar="SHOCK", help=f"{kinds} 'g=normal(0,1)' or 'g=uniform(-1,1)@1930:1935'")

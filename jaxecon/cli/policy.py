@@ -4,14 +4,14 @@ from typing import Any
 
 import jaxecon as je
 from jaxecon.cli import values
-from jaxecon.cli.inputs import Inputs
-from jaxecon.cli.options import COUNT, NUMBER, SWITCH, TEXTS, Args, add_shocks, given, listed, verb
+from jaxecon.cli.inputs import CommandInputs
+from jaxecon.cli.options import COUNT, NUMBER, SWITCH, TEXTS, Args, add_shocks, given, list_flag, verb
 from jaxecon.cli.outputs import Outputs
 from jaxecon.errors import DataError, warn
 
-_WEIGHTS = listed("NAME=X")
-_BOUNDED = listed("NAME[=LOW:HIGH]")
-_WHEN: dict[str, Any] = listed("NAME=FIRST:LAST") | {"help": "the periods in which an instrument may move"}
+_WEIGHTS = list_flag("NAME=X")
+_BOUNDED = list_flag("NAME[=LOW:HIGH]")
+_WHEN: dict[str, Any] = list_flag("NAME=FIRST:LAST") | {"help": "the periods in which an instrument may move"}
 _INSTRUMENTS = "exogenous variables, or endogenous ones standing for their add-factors; either bound may be left out"
 
 
@@ -56,7 +56,7 @@ def add_commands(commands: Any) -> None:
 
 
 def target(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     targets = inputs.table(args.target_file)
     options = inputs.scenario(args.start or targets.index[0], args.end or targets.index[-1])
     options["weights"] = values.numbers_by_name("--weights", args.weights)
@@ -68,7 +68,7 @@ def target(args: Args) -> None:
 
 
 def optimize(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     if args.save and not args.coefficients:
         raise DataError("--save writes the fit with the chosen coefficients, so it needs --coefficients.")
     if args.replications is None and args.shocks in (["normal"], ["none"]):  # which the library takes for its default

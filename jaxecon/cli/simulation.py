@@ -6,8 +6,8 @@ from typing import Any
 
 import jaxecon as je
 from jaxecon.cli import values
-from jaxecon.cli.inputs import Inputs
-from jaxecon.cli.options import COUNT, NAMES, SWITCH, TEXTS, Args, add_shocks, given, listed, verb
+from jaxecon.cli.inputs import CommandInputs
+from jaxecon.cli.options import COUNT, NAMES, SWITCH, TEXTS, Args, add_shocks, given, list_flag, verb
 from jaxecon.cli.outputs import Outputs
 from jaxecon.errors import DataError, JaxeconError, warn
 
@@ -36,7 +36,7 @@ def add_commands(commands: Any) -> None:
     add("--kind", choices=("dynamic", "static"), help="where lags come from (default dynamic)")
     add("--variables", **NAMES, help="give only these")
     add("--expressions", **TEXTS, metavar="[LABEL=]EXPRESSION", help="such as 'growth=TSDELTAP(y)' or 'y < 60'")
-    add("--quantiles", **listed("P"), help="probabilities, such as 0.05 0.95")
+    add("--quantiles", **list_flag("P"), help="probabilities, such as 0.05 0.95")
     add("--percent-changes", **SWITCH, help="also give statistics of each replication's percent changes")
     add("--antithetic", **SWITCH, help="draw in pairs of opposite sign")
     add("--control-variates", **SWITCH, help="take from the mean the noise that the linearised model explains")
@@ -48,7 +48,7 @@ def add_commands(commands: Any) -> None:
 def simulate(args: Args) -> None:
     from jaxecon.runs.arguments import endogenous_names
 
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     if args.compare and not args.adjust:
         raise DataError("--compare sets a run with --adjust against one without, so it needs --adjust.")
     if args.news and not args.adjust:
@@ -79,7 +79,7 @@ def simulate(args: Args) -> None:
     )
 
 
-def _with_news(inputs: Inputs) -> dict[str, Any]:
+def _with_news(inputs: CommandInputs) -> dict[str, Any]:
     """The arguments of a run that starts on the baseline."""
     args = inputs.args
     first, count = inputs.calendar.span(args.start, args.end)
@@ -91,16 +91,16 @@ def _with_news(inputs: Inputs) -> dict[str, Any]:
 
 
 def tracking(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     found = je.tracking_add_factors(**inputs.shared())
     outputs.deliver(found, inputs.notes, add_factors=lambda: found)
 
 
 def stochastic(args: Args) -> None:
-    outputs, inputs = Outputs(args), Inputs(args)
+    outputs, inputs = Outputs(args), CommandInputs(args)
     levels = [values.number("--quantiles", text) for text in args.quantiles or ()]
-    for level in (level for level in levels if not 0 <= level <= 1):
-        raise DataError(f"--quantiles takes probabilities from 0 to 1, not {level:g}.")
+    if wrong := [level for level in levels if not 0 <= level <= 1]:
+        raise DataError(f"--quantiles takes probabilities from 0 to 1, not {wrong[0]:g}.")
     if levels and outputs.tables and "tidy" not in dict(outputs.tables):
         raise DataError("--quantiles adds columns to the table tidy, which --output does not ask for.")
     expressions = values.settings("--expressions", args.expressions or ())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxecon.dynamics.pencil import ON_CIRCLE, Linear, balanced, loops_of, pencil_of
+from jaxecon.dynamics.pencil import ON_CIRCLE, LinearModel, balanced, loops_of, pencil_of
 
 UNIQUE, INDETERMINATE, NO_STABLE_SOLUTION = "unique", "indeterminate", "no stable solution"
 _POLE = -1.3761  # any point that is unlikely to be a root, or near one
@@ -28,7 +28,7 @@ class Count(NamedTuple):
         return text + ", but not in the same feedback loops" * (self.verdict != UNIQUE and self.outside == self.jumps)
 
 
-def count_of(linear: Linear, doubt: float = ON_CIRCLE) -> Count:
+def count_of(linear: LinearModel, doubt: float = ON_CIRCLE) -> Count:
     """The count, made loop by loop. A root less than `doubt` outside the circle counts as whichever side is needed."""
     loops = [loop for loop in loops_of(linear) if len(loop.cells)]
     outside, jumps = np.zeros((2, len(loops)), int)
@@ -47,7 +47,7 @@ def count_of(linear: Linear, doubt: float = ON_CIRCLE) -> Count:
     return Count(verdict, int(outside.sum()), int(jumps.sum()), rows)
 
 
-def _unmatched(linear: Linear, loops: list[np.ndarray], excess: np.ndarray) -> tuple[list[int], list[int]]:
+def _unmatched(linear: LinearModel, loops: list[np.ndarray], excess: np.ndarray) -> tuple[list[int], list[int]]:
     """The loops with a root too many, and with a spare jump, once jumps have offset roots in the loops they drive."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_bipartite_matching, shortest_path

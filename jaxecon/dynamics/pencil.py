@@ -16,7 +16,7 @@ from jaxecon.dynamics.eigen import Spectrum, joined, spectrum_of
 ON_CIRCLE = 1e-7  # a modulus this close to 1 is 1
 
 
-class Linear(NamedTuple):
+class LinearModel(NamedTuple):
     """`top` has a row for each variable that is lagged or led. Cell c is that of row `variables[c]`, `shifts[c]` on.
 
     `pattern` marks the entries that are not zero or may move, and `noise` is their relative error.
@@ -28,7 +28,7 @@ class Linear(NamedTuple):
     pattern: np.ndarray
     noise: float
 
-    def in_units(self, units: np.ndarray) -> "Linear":
+    def in_units(self, units: np.ndarray) -> "LinearModel":
         return self._replace(top=self.top * units[:, None] / units[self.variables])
 
     def links(self) -> np.ndarray:
@@ -44,10 +44,10 @@ class Loop(NamedTuple):
 
     rows: np.ndarray
     cells: np.ndarray
-    linear: Linear
+    linear: LinearModel
 
 
-def loops_of(linear: Linear) -> Iterator[Loop]:
+def loops_of(linear: LinearModel) -> Iterator[Loop]:
     from scipy.sparse.csgraph import connected_components
 
     count, labels = connected_components(linear.links(), connection="strong")
@@ -57,7 +57,9 @@ def loops_of(linear: Linear) -> Iterator[Loop]:
         part = np.ix_(rows, cells)
         variables = np.searchsorted(rows, linear.variables[cells])
         yield Loop(
-            rows, cells, Linear(linear.top[part], variables, linear.shifts[cells], linear.pattern[part], linear.noise)
+            rows,
+            cells,
+            LinearModel(linear.top[part], variables, linear.shifts[cells], linear.pattern[part], linear.noise),
         )
 
 
@@ -97,7 +99,7 @@ def pencil_of(top: np.ndarray, variables: np.ndarray, shifts: np.ndarray) -> Pen
     return Pencil(ahead, behind, place, int(stop.sum()))
 
 
-def roots_of(linear: Linear) -> Spectrum:
+def roots_of(linear: LinearModel) -> Spectrum:
     """The finite roots. A simple one moves by `left[:, i] @ d(top) @ right[:, i]`."""
     if not linear.top.size:
         return Spectrum(np.zeros(0, complex), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, bool))
@@ -112,7 +114,7 @@ def roots_of(linear: Linear) -> Spectrum:
     return joined(parts, linear.top.shape)
 
 
-def _of_companion(linear: Linear) -> Spectrum:
+def _of_companion(linear: LinearModel) -> Spectrum:
     pencil = pencil_of(linear.top, linear.variables, linear.shifts)
     pattern = pencil_of(1.0 * linear.pattern, linear.variables, linear.shifts).behind != 0
     found = spectrum_of(pencil.behind, pattern, linear.noise)
@@ -121,7 +123,7 @@ def _of_companion(linear: Linear) -> Spectrum:
     return found._replace(left=found.left[rows], right=found.right[cells])
 
 
-def balanced(linear: Linear) -> np.ndarray:
+def balanced(linear: LinearModel) -> np.ndarray:
     """Units, powers of 2, in which the variables of one loop move each other about equally."""
     from scipy.linalg.lapack import dgebal
 
@@ -131,7 +133,7 @@ def balanced(linear: Linear) -> np.ndarray:
     return np.asarray(1 / dgebal(sizes, scale=1, permute=0)[3])
 
 
-def _with_leads(linear: Linear) -> Spectrum:
+def _with_leads(linear: LinearModel) -> Spectrum:
     """For one loop. Where E is singular, a combination of the equations is a constraint on s(t), and so on s(t+1).
 
     Putting it there trades an infinite root for a zero one (Anderson and Moore, 1985), until E can be inverted.
@@ -159,7 +161,7 @@ def _with_leads(linear: Linear) -> Spectrum:
     return Spectrum(values, left * units[:, None], right / units[linear.variables, None], simple)
 
 
-def _vectors(linear: Linear, root: complex) -> tuple[np.ndarray, np.ndarray]:
+def _vectors(linear: LinearModel, root: complex) -> tuple[np.ndarray, np.ndarray]:
     """With w'P = 0 and P v = 0, the root moves by w' d(top) r / (w' P'(z) v), where r(c) = v_j z^k for c = (j, k)."""
     from scipy.linalg import lu_factor, lu_solve
 

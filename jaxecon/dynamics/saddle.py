@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxecon.dynamics.determinacy import INDETERMINATE, NO_STABLE_SOLUTION, UNIQUE, Count, count_of
 from jaxecon.dynamics.growth import IN_LEVELS, NEAR_CIRCLE, growth_factors, growth_paths
-from jaxecon.dynamics.pencil import Linear
+from jaxecon.dynamics.pencil import LinearModel
 from jaxecon.dynamics.slopes import Slopes
 from jaxecon.errors import listing, warn
 from jaxecon.model.system import System
@@ -75,7 +75,7 @@ def _passed_before(run: Run, slopes: Slopes) -> bool:
 def _count(run: Run, paths: np.ndarray, slopes: Slopes, columns: np.ndarray) -> Count:
     """Relative to the growth path, if there is one. A root that only that scaling makes explosive is no fault."""
     top, (cells, shifts) = slopes.solver(0)(slopes.dated(0).toarray())[columns], slopes.cells.T
-    linear = Linear(top, np.asarray(np.searchsorted(columns, cells)), shifts, top != 0, 1e-15)
+    linear = LinearModel(top, np.asarray(np.searchsorted(columns, cells)), shifts, top != 0, 1e-15)
     sources = growth_paths(run, paths, run.periods - 1)[cells]
     if (sources == IN_LEVELS).all():
         return count_of(linear)

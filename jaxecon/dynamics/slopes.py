@@ -40,7 +40,7 @@ def _entries(system: System) -> _Entries:
         for equation, slopes in enumerate(gradients(graph, [system.residual(column) for column in range(n)], moves)):
             name = system.endogenous[equation]
             own.append(slopes.pop(graph.leaf("intercept", name), graph.zero))
-            slopes.setdefault(graph.leaf("series", name), graph.zero)  # the place of -1, if the equation is held
+            slopes.setdefault(graph.leaf("series", name), graph.zero)  # the place of -1, if the equation is exogenized
             for number, node in slopes.items():
                 leaf = graph.nodes[number].value
                 nodes.append(node)
@@ -55,17 +55,17 @@ class Slopes:
     def __init__(self, run: Run, paths: np.ndarray, periods: slice = slice(None)) -> None:
         self._entries = entries = _entries(run.system)
         self._order = np.array(run.system.order)
-        held, read = run.arrays.held[periods], run.reader(paths)
+        exogenized, read = run.arrays.exogenized[periods], run.reader(paths)
 
         def read_some(leaf: Leaf) -> Any:
             values = read(leaf)
             return values[periods] if np.ndim(values) else values
 
-        values = run.program.evaluated(tuple(entries.nodes), read_some, len(held))
+        values = run.program.evaluated(tuple(entries.nodes), read_some, len(exogenized))
         count = len(entries.equations)
         diagonal = (entries.equations == entries.columns) & (entries.shifts == 0)
-        self.values = np.where(held[:, entries.equations], -1.0 * diagonal, values[:, :count])
-        self.of_right_sides = np.where(held, 0.0, values[:, count:])
+        self.values = np.where(exogenized[:, entries.equations], -1.0 * diagonal, values[:, :count])
+        self.of_right_sides = np.where(exogenized, 0.0, values[:, count:])
         self._dated = np.flatnonzero(entries.shifts)
         pairs = np.column_stack([entries.columns, entries.shifts])[self._dated]
         self.cells, self._cell_of = np.unique(pairs, axis=0, return_inverse=True)

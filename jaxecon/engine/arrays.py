@@ -11,9 +11,9 @@ class Arrays(NamedTuple):
     """All that a solution depends on, with periods down the rows.
 
     `endogenous`, `exogenous` and `add_factors` begin `margin(system)` periods before the first one solved and end
-    `system.leads` after the last; `disturbances` and `held` cover the solved periods alone. `expected` begins with the
-    first three and ends with the last two. It has a column for each of `system.expectations`, and NaN where that
-    expectation is the run's own path. `iterations` limits those of a period; 0 leaves that to the solver.
+    `system.leads` after the last; `disturbances` and `exogenized` cover the solved periods alone. `expected` begins
+    with the first three and ends with the last two. It has a column for each of `system.expectations`, and NaN where
+    that expectation is the run's own path. `iterations` limits those of a period; 0 leaves that to the solver.
     """
 
     coefficients: Any
@@ -21,10 +21,24 @@ class Arrays(NamedTuple):
     exogenous: Any
     add_factors: Any
     disturbances: Any
-    held: Any
+    exogenized: Any
     tol: Any
     expected: Any
     iterations: Any
+
+    @property
+    def periods(self) -> int:
+        """How many are solved."""
+        return len(self.exogenized)
+
+    @property
+    def paths_shape(self) -> tuple[int, int]:
+        """(periods, endogenous variables)"""
+        return self.periods, self.exogenized.shape[1]
+
+    @property
+    def paths_size(self) -> int:
+        return int(self.exogenized.size)
 
 
 class Method(NamedTuple):
@@ -46,9 +60,11 @@ def margin(system: System) -> int:
 
 def intercepts(system: System, arrays: Arrays, xp: Any = np) -> Any:
     """What is added to each right side. As in bimets, a past add-factor is no part of the error that AR carries."""
-    add_factors, periods, lags = xp.asarray(arrays.add_factors), len(arrays.held), margin(system)
+    add_factors, periods, lags = xp.asarray(arrays.add_factors), arrays.periods, margin(system)
     if system.level_shifts:
-        add_factors = add_factors * ~np.isin(np.arange(add_factors.shape[1]), np.array(system.level_shifts)[:, 0])
+        add_factors = add_factors * ~np.isin(
+            np.arange(add_factors.shape[1]), [each.column for each in system.level_shifts]
+        )
     total = add_factors[lags : lags + periods] + arrays.disturbances
     if not system.ar_terms:
         return total
@@ -95,7 +111,7 @@ def foresight(system: System, window: Any, xp: Any = np) -> Any:
 
 
 def from_period(system: System, method: Method, arrays: Arrays, paths: Any, t: Any, xp: Any = np) -> Arrays:
-    """The run that is left in period t: `paths`, which period t - 1 foresaw, stand before it and are held."""
+    """The run that is left in period t: `paths`, which period t - 1 foresaw, stand before it and are exogenized."""
     lags, past = margin(system), np.arange(len(paths))[:, None] < t
     data = xp.asarray(arrays.endogenous)
     inside = xp.where(past, paths, data[lags : lags + len(paths)])
@@ -103,4 +119,4 @@ def from_period(system: System, method: Method, arrays: Arrays, paths: Any, t: A
     foreseen = foresight(system, with_paths(system, method, data, paths, xp), xp)
     open_rows = xp.concatenate([np.zeros((lags, 1), bool), past])
     expected = xp.where(open_rows & xp.isnan(arrays.expected), foreseen, arrays.expected)
-    return arrays._replace(endogenous=endogenous, held=arrays.held | past, expected=expected)
+    return arrays._replace(endogenous=endogenous, exogenized=arrays.exogenized | past, expected=expected)

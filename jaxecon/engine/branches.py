@@ -40,16 +40,18 @@ class Branches:
             self.members[number, self._blocks[owner]] = True
             self.equations[number, [system.column[name] for name in system.curved_blocks[owner]]] = True
 
-    def signs(self, gain: Array, sizes: Array) -> Array:
+    def signs(self, inverse_jacobian: Array, sizes: Array) -> Array:
         """The (count, lanes) signs, from the inverse Jacobian and the sizes of the feedback variables."""
-        lanes = gain.shape[-1]
+        lanes = inverse_jacobian.shape[-1]
         found = jnp.zeros((len(self._blocks), lanes))
         for size in sorted({len(block) for block in self._blocks}):  # blocks of one size go side by side, as lanes
             chosen = np.array([number for number, block in enumerate(self._blocks) if len(block) == size])
             places = np.array([self._blocks[number] for number in chosen]).T
-            matrices = gain[places[:, None], places[None]].reshape(size, size, -1)
+            matrices = inverse_jacobian[places[:, None], places[None]].reshape(size, size, -1)
             signs = determinant_sign(matrices, sizes[places].reshape(size, -1))
             found = found.at[chosen].set(signs.reshape(-1, lanes))
-        own = gain[self._diagonal, self._diagonal]
-        clear = jnp.abs(own) * sizes[self._diagonal] > _ROUNDING * matvec(jnp.abs(gain[self._diagonal]), sizes)
+        own = inverse_jacobian[self._diagonal, self._diagonal]
+        clear = jnp.abs(own) * sizes[self._diagonal] > _ROUNDING * matvec(
+            jnp.abs(inverse_jacobian[self._diagonal]), sizes
+        )
         return jnp.concatenate([found, jnp.where(clear, jnp.sign(own), 0.0)])

@@ -44,7 +44,7 @@ def determinant_sign(matrix: Array, sizes: Array) -> Array:
     elif len(matrix) <= SMALL:
         sign = _gauss_jordan(scaled)[1]
     else:
-        sign = each_lane(lambda own: jnp.linalg.slogdet(own)[0], scaled)
+        sign = each_lane(lambda own: jnp.linalg.slogdet(own).sign, scaled)
     return jnp.where(jnp.isfinite(matrix).all(axis=(0, 1)) & jnp.isfinite(sign), sign, 0.0)
 
 

@@ -88,7 +88,7 @@ class Pattern:
         count = len(self.feedback) + len(inside)
         return count, self.lowering.edges(*self._sweep(self.loop, place, count))
 
-    def gain(self, values: Array, sizes: Array) -> tuple[Array, Array]:
+    def inverse_jacobian(self, values: Array, sizes: Array) -> tuple[Array, Array]:
         """The matrix that turns the residuals of the feedback equations into the step that removes them.
 
         `values` is (slots, lanes) and `sizes` is (feedback, lanes). Also returns which of its rows are singular.
@@ -99,12 +99,12 @@ class Pattern:
         return dense.inverse(-sweep(work, values[:, None])[count:], sizes, values[self.diagonal])
 
     def factor(self, values: Array, solution: Array) -> Array:
-        """The gain of each period, or NaN where it is singular, from (periods, slots) values."""
+        """The inverse Jacobian of each period, or NaN where it is singular, from (periods, slots) values."""
         periods, size = len(values), len(self.feedback)
 
         def one(values: Array, sizes: Array) -> list[Array]:
-            gain, singular = self.gain(values, sizes)
-            return [jnp.where(singular.any(axis=0), jnp.nan, gain)]
+            inverse_jacobian, singular = self.inverse_jacobian(values, sizes)
+            return [jnp.where(singular.any(axis=0), jnp.nan, inverse_jacobian)]
 
         if not size:
             return jnp.zeros((periods, 0, 0))
@@ -112,26 +112,28 @@ class Pattern:
         each = jnp.vectorize(lambda *args: lanewise(one, args, [(size, size)], lanes)[0], signature="(e),(f)->(f,f)")
         return each(values, solution[:, self.feedback])
 
-    def solve(self, values: Array, gains: Array, b: Array) -> Array:
+    def solve(self, values: Array, inverse_jacobians: Array, b: Array) -> Array:
         """The (periods, variables) solution."""
 
-        def each_alone(values: Array, gains: Array, b: Array) -> list[Array]:
-            if values.shape[-1] == gains.shape[-1] == 1:
-                return [self._with_leads(values, gains, b)]
-            lanes = max(array.shape[-1] for array in (values, gains, b))
-            split = [jnp.moveaxis(jnp.broadcast_to(a, (*a.shape[:-1], lanes)), -1, 0) for a in (values, gains, b)]
+        def each_alone(values: Array, inverse_jacobians: Array, b: Array) -> list[Array]:
+            if values.shape[-1] == inverse_jacobians.shape[-1] == 1:
+                return [self._with_leads(values, inverse_jacobians, b)]
+            lanes = max(array.shape[-1] for array in (values, inverse_jacobians, b))
+            split = [
+                jnp.moveaxis(jnp.broadcast_to(a, (*a.shape[:-1], lanes)), -1, 0) for a in (values, inverse_jacobians, b)
+            ]
             return [jnp.moveaxis(lax.map(lambda a: self._with_leads(*(x[..., None] for x in a))[..., 0], split), 0, -1)]
 
         solver = each_alone if self.leads else lambda *args: [self._forward(*args)]
-        return lanewise(solver, (values, gains, b), [b.shape], self.lowering.lanes)[0]
+        return lanewise(solver, (values, inverse_jacobians, b), [b.shape], self.lowering.lanes)[0]
 
-    def solve_transposed(self, values: Array, gains: Array, b: Array) -> Array:
+    def solve_transposed(self, values: Array, inverse_jacobians: Array, b: Array) -> Array:
         period = len(values) - 1 - jnp.arange(len(values))[:, None] - self.shifts
         inside = (period >= 0) & (period < len(values))
         moved = jnp.where(inside, jnp.take_along_axis(values, jnp.where(inside, period, 0), axis=0), 0.0)
-        return self.transposed.solve(moved, gains[::-1].swapaxes(1, 2), b[::-1])[::-1]
+        return self.transposed.solve(moved, inverse_jacobians[::-1].swapaxes(1, 2), b[::-1])[::-1]
 
-    def _period(self, window: Array, base: Array | int, values: Array, gain: Array) -> Array:
+    def _period(self, window: Array, base: Array | int, values: Array, inverse_jacobian: Array) -> Array:
         """Solve for the rows of `window` from `base` on, which hold b."""
         dated, upstream, recursive = self._sweeps
         window = dated(window, values, base)
@@ -139,24 +141,24 @@ class Pattern:
         if len(self.feedback):
             closes = (self._number >= 0)[:, None]
             sums = upstream(jnp.concatenate([work, work[self.feedback]]), values)[self.n :]
-            work = jnp.where(closes, dense.matvec(gain, sums)[np.maximum(self._number, 0)], work)
+            work = jnp.where(closes, dense.matvec(inverse_jacobian, sums)[np.maximum(self._number, 0)], work)
         return put(window, base, recursive(work, values))
 
-    def _forward(self, values: Array, gains: Array, b: Array, future: Array | None = None) -> Array:
+    def _forward(self, values: Array, inverse_jacobians: Array, b: Array, future: Array | None = None) -> Array:
         """One pass through the periods. `future` holds the solution for variables that are led."""
-        periods, n, lanes = len(b), self.n, max(array.shape[-1] for array in (values, gains, b))
+        periods, n, lanes = len(b), self.n, max(array.shape[-1] for array in (values, inverse_jacobians, b))
         window = jnp.zeros(((self.lags + periods + self.leads) * n, lanes))
         if future is not None:
             window = put(window, self.lags * n, future.reshape(-1, lanes))
 
         def step(t: Array, window: Array) -> Array:
             base = (self.lags + t) * n
-            return self._period(put(window, base, row(b, t)), base, row(values, t), row(gains, t))
+            return self._period(put(window, base, row(b, t)), base, row(values, t), row(inverse_jacobians, t))
 
         window = lax.fori_loop(0, periods, step, window)
         return window.reshape(-1, n, lanes)[self.lags : self.lags + periods]
 
-    def _with_leads(self, values: Array, gains: Array, b: Array) -> Array:
+    def _with_leads(self, values: Array, inverse_jacobians: Array, b: Array) -> Array:
         """Block elimination through time, on the few values that are led.
 
         Going forward, the recent past is kept as an affine function of z, the led values that are still unknown:
@@ -180,10 +182,10 @@ class Pattern:
         kept = np.flatnonzero(np.arange(self.lags, 0, -1)[:, None] <= depth)  # the lags that occur
 
         def eliminate(past: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-            values, gain, b = inputs
+            values, inverse_jacobian, b = inputs
             window = jnp.zeros((self.lags * n, count + size + lanes)).at[kept].set(past @ spread)
             window = jnp.concatenate([window, jnp.pad(b, ((0, 0), (count + size, 0))), ahead])
-            window = self._period(window, self.lags * n, values, gain)
+            window = self._period(window, self.lags * n, values, inverse_jacobian)
             own = window[self.lags * n + led]
             closed = jnp.linalg.solve(jnp.eye(count) - own[:, :count], own[:, count:])
             substitution = jnp.concatenate([closed, jnp.eye(size + lanes)])
@@ -193,6 +195,6 @@ class Pattern:
             earlier = step[:, :size] @ z + step[:, size:]
             return earlier, earlier[:count]
 
-        steps = lax.scan(eliminate, jnp.zeros((len(kept), size + lanes)), (values, gains, b))[1]
+        steps = lax.scan(eliminate, jnp.zeros((len(kept), size + lanes)), (values, inverse_jacobians, b))[1]
         solved = lax.scan(substitute, jnp.zeros((size, lanes)), steps, reverse=True)[1]
-        return self._forward(values, gains, b, jnp.zeros(b.shape).at[:, led].set(solved))
+        return self._forward(values, inverse_jacobians, b, jnp.zeros(b.shape).at[:, led].set(solved))

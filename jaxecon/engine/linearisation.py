@@ -16,11 +16,11 @@ from jaxecon.model.system import System
 
 
 class Residuals:
-    """Each equation's value minus its variable, or its data minus its variable where it is held.
+    """Each equation's value minus its variable, or its data minus its variable where it is exogenized.
 
     The inputs are "solved", the endogenous data with the unknown paths inside; "endogenous", those data alone;
-    "exogenous", "intercepts", "expected", "coefficients" and "held". Where terminal values follow a rule, the periods
-    after the last are solved too, and the input "stage" marks them: see `terminal.py`.
+    "exogenous", "intercepts", "expected", "coefficients" and "exogenized". Where terminal values follow a rule, the
+    periods after the last are solved too, and the input "stage" marks them: see `terminal.py`.
     """
 
     def __init__(self, system: System, method: Method, lowering: Lowering) -> None:
@@ -35,7 +35,7 @@ class Residuals:
         for column in system.order:
             name = system.endogenous[column]
             fixed = graph.difference(graph.leaf("data", name), graph.leaf("series", name))
-            roots[column] = graph.apply("select", graph.leaf("held", name), fixed, system.residual(column))
+            roots[column] = graph.apply("select", graph.leaf("exogenized", name), fixed, system.residual(column))
             if column in rules:
                 roots[column] = with_rule(graph, name, rules[column], roots[column])
         self.function = GraphFunction(graph, [roots[column] for column in sorted(roots)], self._locate, lowering)
@@ -49,8 +49,8 @@ class Residuals:
         if leaf.kind == "expected":
             return Place("expected", self.system.expectations.index(leaf.name), self.lags + leaf.shift)
         column, n = self.system.column[leaf.name], len(self.system.endogenous)
-        if leaf.kind in ("intercept", "held"):
-            return Place("intercepts" if leaf.kind == "intercept" else "held", column, 0)
+        if leaf.kind in ("intercept", "exogenized"):
+            return Place("intercepts" if leaf.kind == "intercept" else "exogenized", column, 0)
         if column >= n:
             return Place("exogenous", column - n, self.lags + leaf.shift)
         unknown = leaf.kind == "series" and (self._dynamic or not leaf.shift)
@@ -87,13 +87,15 @@ class Residuals:
 
 class Linearisation:
     def __init__(self, partials: Partials, slots: np.ndarray, pattern: Pattern, parts: Parts, lags: int) -> None:
-        self._n, periods = parts["held"].shape
+        self._n, periods = parts["exogenized"].shape
         self.partials, self._pattern = partials, pattern
         self._padding = (lags, parts["solved"].shape[1] - lags - periods)
         self.values = partials.function(parts, periods)
         # The solves get derivatives from `custom_linear_solve`, which differentiates the product instead.
         self._entries = lax.stop_gradient(self.values)[slots].T
-        self.gains = pattern.factor(self._entries, lax.stop_gradient(parts["solved"])[:, lags : lags + periods].T)
+        self.inverse_jacobians = pattern.factor(
+            self._entries, lax.stop_gradient(parts["solved"])[:, lags : lags + periods].T
+        )
 
     def push(self, changes: Parts) -> Array:
         """The (periods, equations) change in the residuals that follows from a change in some inputs."""
@@ -101,7 +103,7 @@ class Linearisation:
 
     def step(self, residuals: Array) -> Array:
         """The change in the paths that removes these residuals."""
-        return self._pattern.solve(self._entries, self.gains, residuals)
+        return self._pattern.solve(self._entries, self.inverse_jacobians, residuals)
 
     def response(self, changes: Parts) -> Array:
         """The change in the paths that follows from a change in some inputs, itself differentiable."""
@@ -109,5 +111,5 @@ class Linearisation:
             lambda paths: self.push({"solved": jnp.pad(-paths.T, ((0, 0), self._padding))}),
             self.push(changes),
             lambda _, b: self.step(b),
-            lambda _, b: self._pattern.solve_transposed(self._entries, self.gains, b),
+            lambda _, b: self._pattern.solve_transposed(self._entries, self.inverse_jacobians, b),
         )

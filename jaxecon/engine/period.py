@@ -17,29 +17,29 @@ BROYDEN_STEPS = 16
 _BLIND_STEPS = 20  # Gauss-Seidel steps tried from a point where Newton's method has no direction
 
 
-class Slopes(NamedTuple):
+class Conditioning(NamedTuple):
     """At a solution: the inverse Jacobian, the rounding error of the values, and whether a block is singular."""
 
-    gain: Array
+    inverse_jacobian: Array
     noise: Array
     singular: Array
 
 
 class Period(NamedTuple):
-    """What stays the same while a period is solved. `held` is by variable and `frozen` by register.
+    """What stays the same while a period is solved. `exogenized` is by variable and `frozen` by register.
 
     `shifted` tells whether any equation has an add-factor, with which it may be tracking the data.
     """
 
     sweep: Sweep
     branches: Branches
-    held: Array
+    exogenized: Array
     frozen: Array
     shifted: Array
     tol: Array
 
     def residuals(self, registers: Array, at: range) -> Array:
-        return jnp.where(self.held[self.sweep.pattern.feedback, None], 0.0, registers[at.start : at.stop])
+        return jnp.where(self.exogenized[self.sweep.pattern.feedback, None], 0.0, registers[at.start : at.stop])
 
 
 class _Broyden(NamedTuple):
@@ -53,19 +53,19 @@ class _Broyden(NamedTuple):
 
 
 def broyden(
-    period: Period, registers: Array, start: Array, near: Slopes, wanted: Array, most: Array
+    period: Period, registers: Array, start: Array, near: Conditioning, wanted: Array, most: Array
 ) -> tuple[Array, Array, Array]:
-    """Broyden's method from a nearby solution's gain. Returns the registers, the values and which lanes converged.
+    """Broyden's method from a nearby solution's inverse Jacobian.
 
-    The update is kept as the list of steps taken (Kelley, Iterative Methods for Linear and Nonlinear Equations,
-    section 7.3), so no lane needs a matrix of its own.
+    Returns the registers, the values and which lanes converged. The update is kept as the list of steps taken (Kelley,
+    Iterative Methods for Linear and Nonlinear Equations, section 7.3), so no lane needs a matrix of its own.
     """
     scale = period.tol * jnp.abs(start) + near.noise
     weights = jnp.where(scale > 0, 1 / scale, 0.0)
 
     def advance(s: _Broyden) -> _Broyden:
         registers = period.sweep.iterate(put(s.registers, FIRST_INPUT, s.x), period.frozen)
-        plain = matvec(near.gain, period.residuals(registers, period.sweep.residuals))
+        plain = matvec(near.inverse_jacobian, period.residuals(registers, period.sweep.residuals))
         z = lax.fori_loop(1, s.taken, lambda j, z: z + row(s.steps, j + 1) * (row(s.duals, j) * z).sum(axis=0), plain)
         # Each update multiplies the Jacobian's determinant by this. If it is negative, the lane has crossed a fold.
         ratio = 1 - (row(s.duals, s.taken) * z).sum(axis=0)
@@ -94,7 +94,7 @@ class _Point(NamedTuple):
     residuals: Array
     rounding: Array
     step: Array
-    slopes: Slopes
+    conditioning: Conditioning
 
 
 def _probe(period: Period, registers: Array, x: Array, offset: Array) -> tuple[Array, _Point]:
@@ -103,13 +103,15 @@ def _probe(period: Period, registers: Array, x: Array, offset: Array) -> tuple[A
     residuals = period.residuals(registers, sweep.saved)
     rounding = jnp.abs(period.residuals(registers, sweep.residuals) - residuals) * (ROUNDING / JITTER)
     rounding = _finite(rounding) + ROUNDING * jnp.abs(offset)
-    held_slopes = -(pattern.rows == pattern.columns).astype(float)[:, None]
+    exogenized_slopes = -(pattern.rows == pattern.columns).astype(float)[:, None]
     slopes = _finite(registers[sweep.slopes.start : sweep.slopes.stop])
-    slopes = jnp.where(period.held[pattern.rows, None], held_slopes, slopes)
-    gain, singular = pattern.gain(slopes, jnp.abs(x) + rounding / ROUNDING)
-    step = matvec(gain, _finite(residuals - offset))
-    noise = matvec(jnp.abs(gain), rounding)
-    return registers, _Point(residuals - offset, rounding, step, Slopes(gain, noise, singular.any(axis=0)))
+    slopes = jnp.where(period.exogenized[pattern.rows, None], exogenized_slopes, slopes)
+    inverse_jacobian, singular = pattern.inverse_jacobian(slopes, jnp.abs(x) + rounding / ROUNDING)
+    step = matvec(inverse_jacobian, _finite(residuals - offset))
+    noise = matvec(jnp.abs(inverse_jacobian), rounding)
+    return registers, _Point(
+        residuals - offset, rounding, step, Conditioning(inverse_jacobian, noise, singular.any(axis=0))
+    )
 
 
 def _finite(values: Array) -> Array:
@@ -142,20 +144,20 @@ def newton(period: Period, registers: Array, plan: Plan, wanted: Array, gauss_se
     """
 
     def advance(state: tuple[Array, _Newton]) -> tuple[Array, _Newton]:
-        s = state[1]
+        registers, s = state
         x = s.base + s.damping * s.direction
-        registers, point = _probe(period, state[0], x, plan.offset)
+        registers, point = _probe(period, registers, x, plan.offset)
         plain = _finite(point.residuals)
         undefined = (~jnp.isfinite(point.residuals)).sum(axis=0)
-        usable = (undefined == 0) & ~point.slopes.singular
-        short = jnp.abs(point.step) <= period.tol * jnp.abs(x) + point.slopes.noise
+        usable = (undefined == 0) & ~point.conditioning.singular
+        short = jnp.abs(point.step) <= period.tol * jnp.abs(x) + point.conditioning.noise
         # At the edge of a domain the slope is so steep that the step is short however large the residual.
         satisfied = jnp.abs(plain) <= jnp.sqrt(period.tol) * jnp.abs(x) + point.rounding
         converged = usable & (short & satisfied).all(axis=0)
 
         if gauss_seidel:
             exact = (undefined == 0) & (jnp.abs(plain) <= ROUNDING * jnp.abs(x) + point.rounding).all(axis=0)
-            converged |= exact & point.slopes.singular
+            converged |= exact & point.conditioning.singular
             at_rest = (plain == 0).all(axis=0)
             hopeless = (undefined > 0) & (s.blind >= _BLIND_STEPS)
             accept, direction, answer = jnp.ones_like(usable), plain, x
@@ -184,23 +186,28 @@ def newton(period: Period, registers: Array, plan: Plan, wanted: Array, gauss_se
             damping=jnp.where(accept, 1.0, s.damping / 2),
             point=pick(accept | converged, point, s.point),
         )
-        near = usable & (jnp.abs(point.step) <= NEAR * jnp.abs(x) + point.slopes.noise).all(axis=0)
+        near = usable & (jnp.abs(point.step) <= NEAR * jnp.abs(x) + point.conditioning.noise).all(axis=0)
         falls_back = (s.steps == 0) & ~(near | converged) & (plan.fallback != plan.start).any(axis=0) & (plan.steps > 1)
         again = s._replace(steps=s.steps + 1, base=plan.fallback, fell_back=falls_back)
         return registers, pick(s.running, pick(falls_back, again, new), s)
 
     count, still = jnp.zeros(wanted.shape, jnp.int32), jnp.zeros_like(plan.start)
-    nowhere = _Point(still, still, still, Slopes(jnp.zeros((len(still), *still.shape)), still, count != 0))
+    nowhere = _Point(still, still, still, Conditioning(jnp.zeros((len(still), *still.shape)), still, count != 0))
     first = _Newton(wanted, count, count, count, count != 0, plan.start, still, jnp.ones(wanted.shape), nowhere)
-    registers, end = lax.while_loop(lambda state: state[1].running.any(), advance, (registers, first))
+
+    def goes_on(state: tuple[Array, _Newton]) -> Array:
+        _, s = state
+        return s.running.any()
+
+    registers, end = lax.while_loop(goes_on, advance, (registers, first))
 
     point = end.point
-    signs = period.branches.signs(point.slopes.gain, jnp.abs(end.base) + point.rounding / ROUNDING)
-    signs = jnp.where(point.slopes.singular | ~jnp.isfinite(point.residuals).all(axis=0), 0.0, signs)
-    far = ~(jnp.abs(point.step) <= NEAR * jnp.abs(end.base) + point.slopes.noise)
+    signs = period.branches.signs(point.conditioning.inverse_jacobian, jnp.abs(end.base) + point.rounding / ROUNDING)
+    signs = jnp.where(point.conditioning.singular | ~jnp.isfinite(point.residuals).all(axis=0), 0.0, signs)
+    far = ~(jnp.abs(point.step) <= NEAR * jnp.abs(end.base) + point.conditioning.noise)
     near = ~(far & period.branches.members[..., None]).any(axis=1)
     of_data = ~end.fell_back & ((end.steps == 1) | (period.shifted & (end.steps <= SMALL_SHOCK_STEPS)))
-    return registers, Found(end.base, end.status, signs, end.steps, point.residuals, near, of_data, point.slopes)
+    return registers, Found(end.base, end.status, signs, end.steps, point.residuals, near, of_data, point.conditioning)
 
 
 def _closer(s: _Newton, residuals: Array) -> Array:
@@ -210,4 +217,4 @@ def _closer(s: _Newton, residuals: Array) -> Array:
     """
     scale = jnp.maximum(jnp.abs(s.base), jnp.abs(s.base + s.direction))
     allowed = jnp.where(s.damping < 0.01, 100.0, 1 - s.damping / 4)
-    return _norm(matvec(s.point.slopes.gain, residuals), scale) <= _norm(s.direction, scale) * allowed
+    return _norm(matvec(s.point.conditioning.inverse_jacobian, residuals), scale) <= _norm(s.direction, scale) * allowed

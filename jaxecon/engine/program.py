@@ -20,11 +20,11 @@ from jaxecon.engine.linearisation import Residuals
 from jaxecon.engine.lowering import Lowering
 from jaxecon.engine.native.batches import Layout, Replicator
 from jaxecon.engine.native.lowering import DIRECT, NATIVE
-from jaxecon.engine.native.response import Linearised, Nodes, Slopes
+from jaxecon.engine.native.response import DirectLinearisation, Nodes, SlopeTable
 from jaxecon.engine.native.tables import WIDTH
 from jaxecon.engine.primitives import lanewise
-from jaxecon.engine.scan import Guide, solve_periods
-from jaxecon.engine.stacked import StackedGuide, StackedSolution, solve_stacked
+from jaxecon.engine.scan import PeriodStarts, solve_periods
+from jaxecon.engine.stacked import StackedSolution, StackedStart, solve_stacked
 from jaxecon.engine.status import SOLVED
 from jaxecon.engine.sweep import Sweep
 from jaxecon.engine.terminal import lengthened, level_then_growth
@@ -33,12 +33,12 @@ from jaxecon.model.system import System
 
 
 class Outcome(NamedTuple):
-    """Paths, which hold the last iterate in a period that failed; each period's status and remark; and a guide."""
+    """Paths, which hold the last iterate in a period that failed; each period's status and remark; and a warm start."""
 
     paths: Any  # JAX arrays, or NumPy ones once they have left the engine
     status: Any
     remarks: Any
-    guide: Guide | StackedGuide | None
+    warm_start: PeriodStarts | StackedStart | None
 
     @property
     def codes(self) -> Array:
@@ -51,13 +51,7 @@ class Outcome(NamedTuple):
         return self.paths * jnp.where(self.status == SOLVED, 1.0, jnp.nan)[:, None]
 
 
-class Known(NamedTuple):
-    """A guide that is the solution itself. Only its derivatives are then compiled and computed."""
-
-    paths: Array
-
-
-WarmStart: TypeAlias = Guide | StackedGuide | Known | None
+WarmStart: TypeAlias = PeriodStarts | StackedStart | None
 
 # XLA's older CPU code generator, and fewer LLVM passes, halve the compile time and cost nothing on these loops.
 _QUICK = {"xla_backend_optimization_level": 1} | (
@@ -89,8 +83,8 @@ class _Tapes:
         return Layout(self._system, self.sweep, self._method.dynamic)
 
     @functools.cached_property
-    def slopes(self) -> Slopes:
-        return Slopes(Residuals(self._system, self._method, DIRECT))
+    def slopes(self) -> SlopeTable:
+        return SlopeTable(Residuals(self._system, self._method, DIRECT))
 
 
 class Program:
@@ -136,21 +130,21 @@ class Program:
                 self._tapes.nodes[roots] = Nodes(self.system.graph, roots)
         return self._tapes.nodes[roots](read, periods)
 
-    def near(self, arrays: Arrays, guide: Any) -> np.ndarray | None:
-        """The paths, if the quasi-Newton steps of the kernels reach them from the guide."""
+    def near(self, arrays: Arrays, warm_start: Any) -> np.ndarray | None:
+        """The paths, if the quasi-Newton steps of the kernels reach them from the warm start."""
         if not self.is_direct or self.method.solver != "auto":
             return None
-        paths = np.empty((*arrays.held.shape, WIDTH))
-        unsettled = Replicator(self.layout, arrays, guide, range(paths.shape[1]), [])(np.zeros((1, WIDTH)), paths)
+        paths = np.empty((*arrays.paths_shape, WIDTH))
+        unsettled = Replicator(self.layout, arrays, warm_start, range(paths.shape[1]), [])(np.zeros((1, WIDTH)), paths)
         return None if unsettled[0] else paths[..., 0].copy()
 
-    def linearised(self, arrays: Arrays, paths: np.ndarray) -> Linearised | None:
+    def linearised(self, arrays: Arrays, paths: np.ndarray) -> DirectLinearisation | None:
         """None where the derivative rule of `solve` must serve."""
         if not self.is_direct:
             return None
         with GRAPH_LOCK:
             slopes = self._tapes.slopes
-        found = Linearised(slopes, arrays, paths)
+        found = DirectLinearisation(slopes, arrays, paths)
         return found if found.regular else None
 
     @property
@@ -193,67 +187,71 @@ class Program:
         """`paths` under a `jit` that a user's own transformations may enclose."""
         return self._compiled.get("traceable") or self._compiled.setdefault("traceable", jax.jit(self._twin().paths))
 
-    def paths(self, arrays: Arrays, guide: WarmStart = None) -> Array:
-        """The solution, with NaN from the first period that fails."""
-        return self.solve(arrays, guide).checked
+    def paths(self, arrays: Arrays, known: Array | None = None) -> Array:
+        """The solution, with NaN from the first period that fails. See `solve` for `known`."""
+        return self.solve(arrays, known=known).checked
 
     def solution(self, arrays: Arrays, hasty: bool) -> Outcome:
         """`solve`, from NumPy to NumPy. Without leads, one program serves runs of many lengths."""
-        solve, periods = self.compiled(Program.solve, hasty=hasty), len(arrays.held)
+        solve, periods = self.compiled(Program.solve, hasty=hasty), arrays.periods
         if self.stacked:
             return jax.tree.map(np.asarray, solve(arrays))
-        longer = horizon.lengthened(arrays, horizon.room_for(self.system, periods))
+        longer = horizon.padded(arrays, horizon.padded_length(self.system, periods))
         return jax.tree.map(lambda array: np.asarray(array)[:periods], solve(longer, None, np.int32(periods)))
 
-    def solve(self, arrays: Arrays, guide: WarmStart = None, stop: Any = None) -> Outcome:
-        """Solve. A `guide` from a nearby run with the same variables held saves time, and tells the branch.
+    def solve(self, arrays: Arrays, warm_start: WarmStart = None, stop: Any = None, known: Any = None) -> Outcome:
+        """Solve. A `warm_start` from a nearby run with the same variables exogenized saves time, and tells the branch.
 
         Without leads and derivatives, the periods from `stop` on may be left unsolved.
+        Where the paths are `known` already, only their derivatives are compiled and computed.
         """
         names = ["coefficients", "endogenous"] + ["expected"] * bool(self.system.expectations)
         inputs = {name: jnp.asarray(getattr(arrays, name)) for name in names}
         inputs["exogenous"] = shifted_exogenous(self.system, arrays, jnp)
         inputs["intercepts"] = intercepts(self.system, arrays, jnp)
-        fixed = {"held": jnp.asarray(arrays.held)}
+        fixed = {"exogenized": jnp.asarray(arrays.exogenized)}
         if self.method.terminal:
-            if isinstance(guide, Known):
-                guide = Known(with_paths(self.system, self.method, arrays.endogenous, guide.paths, jnp)[self.lags :])
-            inputs, fixed = lengthened(self.system, self.method, inputs, fixed["held"])
+            if known is not None:
+                known = with_paths(self.system, self.method, arrays.endogenous, known, jnp)[self.lags :]
+            inputs, fixed = lengthened(self.system, self.method, inputs, fixed["exogenized"])
         limits = {"tol": jnp.asarray(arrays.tol), "iterations": jnp.asarray(arrays.iterations)}
         if not self.stacked:
-            limits["periods"] = jnp.asarray(len(arrays.held) if stop is None else stop, jnp.int32)
+            limits["periods"] = jnp.asarray(arrays.periods if stop is None else stop, jnp.int32)
 
         @jax.custom_jvp
-        def solution(inputs: Parts, fixed: Parts, limits: Parts, guide: WarmStart) -> Outcome:
-            if isinstance(guide, Known):
-                zeros = jnp.zeros(len(guide.paths), jnp.int32)
-                return Outcome(guide.paths, zeros, zeros, None)
-            return (self._solve_together if self.stacked else self._solve_in_turn)({**inputs, **fixed, **limits}, guide)
+        def solution(inputs: Parts, fixed: Parts, limits: Parts, warm_start: WarmStart, known: Any) -> Outcome:
+            if known is not None:
+                zeros = jnp.zeros(len(known), jnp.int32)
+                return Outcome(known, zeros, zeros, None)
+            solver = self._solve_together if self.stacked else self._solve_in_turn
+            return solver({**inputs, **fixed, **limits}, warm_start)
 
         def rule(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Outcome, Outcome]:
+            """The implicit function theorem: where F(y, x) = 0, dy = -(dF/dy)^-1 dF/dx dx."""
+            inputs, fixed, *_ = primals
+            input_changes, *_ = tangents
+            residuals = self._tapes.residuals
             outcome = solution(*primals)
-            changes = self._tapes.residuals.parts(moving(tangents[0]), jnp.zeros(outcome.paths.shape))
+            changes = residuals.parts(moving(input_changes), jnp.zeros(outcome.paths.shape))
             still = jax.tree.map(jax.custom_derivatives.zero_from_primal, outcome)
             if not changes:
                 return outcome, still
-            parts = self._tapes.residuals.parts({**primals[0], **primals[1]}, outcome.paths)
-            return outcome, still._replace(
-                paths=self._tapes.residuals.linearise(parts, frozenset(changes)).response(changes)
-            )
+            linear = residuals.linearise(residuals.parts({**inputs, **fixed}, outcome.paths), frozenset(changes))
+            return outcome, still._replace(paths=linear.response(changes))
 
         solution.defjvp(rule, symbolic_zeros=True)
-        outcome, periods = solution(inputs, fixed, limits, guide), len(arrays.held)
-        return Outcome(outcome.paths[:periods], outcome.status[:periods], outcome.remarks[:periods], outcome.guide)
+        outcome, periods = solution(inputs, fixed, limits, warm_start, known), arrays.periods
+        return Outcome(outcome.paths[:periods], outcome.status[:periods], outcome.remarks[:periods], outcome.warm_start)
 
-    def _solve_in_turn(self, inputs: Parts, guide: Any) -> Outcome:
-        (periods, n), size = inputs["held"].shape, len(self.system.feedback)
+    def _solve_in_turn(self, inputs: Parts, warm_start: Any) -> Outcome:
+        (periods, n), size = inputs["exogenized"].shape, len(self.system.feedback)
         results: list[Any] = [(periods, n), ((periods,), np.int32), ((periods,), np.int32)]
-        if guide is None:
+        if warm_start is None:
             blocks = Branches(self.system).count
             results += [(periods, size), (periods, size, size), (periods, size), (periods, blocks)]
 
         def scan(*arrays: Array) -> tuple[Array, ...]:
-            near = None if guide is None else Guide(*arrays[len(inputs) :])
+            near = None if warm_start is None else PeriodStarts(*arrays[len(inputs) :])
             return solve_periods(
                 self.system,
                 self._tapes.sweep,
@@ -263,21 +261,21 @@ class Program:
                 near,
             )
 
-        paths, status, remarks, *found = lanewise(scan, [*inputs.values(), *(guide or ())], results, self.lanes)
-        return Outcome(paths, status, remarks, guide or Guide(*found))
+        paths, status, remarks, *found = lanewise(scan, [*inputs.values(), *(warm_start or ())], results, self.lanes)
+        return Outcome(paths, status, remarks, warm_start or PeriodStarts(*found))
 
-    def _solve_together(self, inputs: Parts, guide: Any) -> Outcome:
-        periods, n = inputs["held"].shape
-        guide = guide or self._no_guide(periods)
+    def _solve_together(self, inputs: Parts, warm_start: Any) -> Outcome:
+        periods, n = inputs["exogenized"].shape
+        warm_start = warm_start or self._cold_start(periods)
 
         def one(arrays: list[Array]) -> StackedSolution:
             given = dict(zip(inputs, arrays, strict=False))
             tol, iterations = given.pop("tol"), given.pop("iterations")
 
-            def solve(given: Parts, guide: StackedGuide) -> StackedSolution:
-                return solve_stacked(self._tapes.residuals, given, guide, self._thorough, tol, iterations)
+            def solve(given: Parts, warm_start: StackedStart) -> StackedSolution:
+                return solve_stacked(self._tapes.residuals, given, warm_start, self._thorough, tol, iterations)
 
-            near = StackedGuide(*arrays[len(inputs) :])
+            near = StackedStart(*arrays[len(inputs) :])
             return level_then_growth(solve, given, near) if self._tapes.residuals.growing else solve(given, near)
 
         def each_alone(*arrays: Array) -> list[Array]:
@@ -285,33 +283,34 @@ class Program:
             found = lax.map(lambda lane: one([a[..., lane if a.shape[-1] > 1 else 0] for a in arrays]), lanes)
             return [jnp.moveaxis(result, 0, -1) for result in found]
 
-        results = [(periods, n), ((periods,), np.int32), ((periods,), np.int32), guide.signs.shape]
-        paths, status, remarks, signs = lanewise(each_alone, [*inputs.values(), *guide], results, None)
-        return Outcome(paths, status, remarks, StackedGuide(paths, signs))
+        results = [(periods, n), ((periods,), np.int32), ((periods,), np.int32), warm_start.signs.shape]
+        paths, status, remarks, signs = lanewise(each_alone, [*inputs.values(), *warm_start], results, None)
+        return Outcome(paths, status, remarks, StackedStart(paths, signs))
 
-    def _no_guide(self, periods: int) -> StackedGuide:
+    def _cold_start(self, periods: int) -> StackedStart:
         unknown = jnp.full((periods, len(self.system.endogenous)), jnp.nan)
-        return StackedGuide(unknown, jnp.zeros((periods, Branches(self.system).count)))
+        return StackedStart(unknown, jnp.zeros((periods, Branches(self.system).count)))
 
-    def surprised(self, arrays: Arrays, guide: WarmStart = None) -> Outcome:
+    def surprised(self, arrays: Arrays, warm_start: WarmStart = None) -> Outcome:
         """Like `solve`, but nobody foresees a disturbance: with leads, the future is solved anew in every period."""
         if not self.stacked:
-            return self.solve(arrays, guide)
-        periods = len(arrays.held)
+            return self.solve(arrays, warm_start)
+        periods = arrays.periods
 
         def step(before: tuple[Outcome, Array], t: Array) -> tuple[tuple[Outcome, Array], None]:
             last, expected = before
             now = from_period(self.system, self.method, arrays._replace(expected=expected), last.paths, t, jnp)
             now = now._replace(disturbances=jnp.where(jnp.arange(periods)[:, None] == t, arrays.disturbances, 0.0))
-            assert last.guide is not None
-            past = jnp.arange(len(last.guide.signs))[:, None] < t  # a block that is held has the sign +1
-            outcome = self.solve(now, StackedGuide(last.guide.x, jnp.where(past, 1.0, last.guide.signs)))
+            assert last.warm_start is not None
+            past = jnp.arange(len(last.warm_start.signs))[:, None] < t  # a block that is exogenized has the sign +1
+            outcome = self.solve(now, StackedStart(last.warm_start.x, jnp.where(past, 1.0, last.warm_start.signs)))
             status = jnp.where(last.status == SOLVED, outcome.status, last.status)
             remarks = jnp.where(past[:periods, 0], last.remarks, outcome.remarks)
-            return (Outcome(outcome.paths, status, remarks, outcome.guide), now.expected), None
+            return (Outcome(outcome.paths, status, remarks, outcome.warm_start), now.expected), None
 
-        if not isinstance(guide, StackedGuide):
-            guide = self._no_guide(periods + self.system.leads * bool(self.method.terminal))
+        if not isinstance(warm_start, StackedStart):
+            warm_start = self._cold_start(periods + self.system.leads * bool(self.method.terminal))
         zeros = jnp.zeros(periods, jnp.int32)
-        first = Outcome(jnp.zeros(arrays.held.shape), zeros, zeros, guide), jnp.asarray(arrays.expected)
-        return lax.scan(step, first, jnp.arange(periods))[0][0]
+        first = Outcome(jnp.zeros(arrays.paths_shape), zeros, zeros, warm_start), jnp.asarray(arrays.expected)
+        (last, _), _ = lax.scan(step, first, jnp.arange(periods))
+        return last

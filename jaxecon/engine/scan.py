@@ -12,7 +12,7 @@ from jaxecon.engine.arrays import Method, margin
 from jaxecon.engine.branches import Branches
 from jaxecon.engine.loading import Loader
 from jaxecon.engine.lowering import put, row
-from jaxecon.engine.period import BROYDEN_STEPS, Period, Slopes, broyden, newton
+from jaxecon.engine.period import BROYDEN_STEPS, Conditioning, Period, broyden, newton
 from jaxecon.engine.search import (
     Plan,
     Rules,
@@ -35,14 +35,14 @@ from jaxecon.model.system import System
 _SHRINKING = 1000.0  # a variable may shrink this much before the rounding error of an earlier period is too coarse
 
 
-class Guide(NamedTuple):
-    """For each period of a solved run: the feedback values, their gain and rounding error, and the blocks' signs.
+class PeriodStarts(NamedTuple):
+    """For each period of a solved run: the feedback values, their inverse Jacobian and rounding error, and signs.
 
     Runs close to that one start from it, keep to its branch, and need no Jacobian of their own.
     """
 
     x: Array
-    gain: Array
+    inverse_jacobian: Array
     noise: Array
     signs: Array
 
@@ -51,23 +51,36 @@ class _Solved(NamedTuple):
     """The feedback values of a period, and what the next one needs to know of them."""
 
     x: Array
-    slopes: Slopes
+    conditioning: Conditioning
     signs: Array
     status: Array
     remark: Array
 
 
+class _Round(NamedTuple):
+    """The search after one attempt in every lane that was due."""
+
+    registers: Array
+    search: Search
+    again: Array
+
+
 def solve_periods(
-    system: System, sweep: Sweep, method: Method, thorough: bool, inputs: Mapping[str, Array], guide: Guide | None
+    system: System,
+    sweep: Sweep,
+    method: Method,
+    thorough: bool,
+    inputs: Mapping[str, Array],
+    warm_start: PeriodStarts | None,
 ) -> tuple[Array, ...]:
-    """The paths, each period's status and remark, and a `Guide` unless one is given.
+    """The paths, each period's status and remark, and a `PeriodStarts` unless one is given.
 
     Only the first `inputs["periods"]` are solved. A failed period keeps its last iterate.
     """
-    lanes = max(array.shape[-1] for array in (*inputs.values(), *(guide or ())))
-    scan = _Scan(system, sweep, method, thorough, inputs, guide)
+    lanes = max(array.shape[-1] for array in (*inputs.values(), *(warm_start or ())))
+    scan = _Scan(system, sweep, method, thorough, inputs, warm_start)
     lags, n, size = scan.lags, len(system.endogenous), len(system.feedback)
-    periods = len(inputs["held"])
+    periods = len(inputs["exogenized"])
 
     data = inputs["endogenous"].reshape(-1, inputs["endogenous"].shape[-1])
     history = jnp.broadcast_to(data, (len(data), lanes))
@@ -75,14 +88,15 @@ def solve_periods(
         history = jnp.pad(history, ((0, n), (0, 0)))
     before = jnp.broadcast_to(scan.loader.data(-1)[sweep.layout[:size]], (size, lanes))
     zeros = jnp.zeros(lanes, jnp.int32)
-    unknown = Slopes(jnp.full((size, size, lanes), jnp.nan), jnp.zeros_like(before), zeros != 0)
+    unknown = Conditioning(jnp.full((size, size, lanes), jnp.nan), jnp.zeros_like(before), zeros != 0)
     last = _Solved(before, unknown, jnp.zeros((scan.branches.count, lanes)), zeros, zeros)
-    near = () if guide else (last.x, unknown.gain, unknown.noise, last.signs)
+    near = () if warm_start else (last.x, unknown.inverse_jacobian, unknown.noise, last.signs)
     found = [jnp.zeros((periods, *part.shape), part.dtype) for part in (zeros, zeros, *near)]
 
     def step(t: Array, state: tuple[Any, list[Array]]) -> tuple[Any, list[Array]]:
-        carry, parts = scan.step(state[0], t)
-        return carry, [put(whole, jnp.maximum(t, 0), part[None]) for whole, part in zip(state[1], parts, strict=True)]
+        carry, so_far = state
+        carry, parts = scan.step(carry, t)
+        return carry, [put(whole, jnp.maximum(t, 0), part[None]) for whole, part in zip(so_far, parts, strict=True)]
 
     first = (scan.loader.registers(lanes), history, last), found
     (_, history, _), found = lax.fori_loop(jnp.int32(-scan.surveys), inputs["periods"][0], step, first)
@@ -97,13 +111,13 @@ class _Scan:
         method: Method,
         thorough: bool,
         inputs: Mapping[str, Array],
-        guide: Guide | None,
+        warm_start: PeriodStarts | None,
     ) -> None:
         self.system = system
         self.sweep = sweep
         self.thorough = thorough
         self.inputs = inputs
-        self.guide = guide
+        self.warm_start = warm_start
         self.dynamic = method.dynamic
         self.lags = margin(system)
         self.loader = Loader(system, sweep, method.dynamic, inputs)
@@ -115,15 +129,15 @@ class _Scan:
             inputs["iterations"],
         )
         # A small Jacobian is cheap enough to take in every period. A large one is kept for as long as it serves.
-        self.keeps_jacobian = method.solver == "auto" and (guide is not None or len(system.feedback) > dense.SMALL)
+        self.keeps_jacobian = method.solver == "auto" and (warm_start is not None or len(system.feedback) > dense.SMALL)
         # Without a search, the branch of history comes from one look at period -1, which the scan takes first.
-        self.surveys = int(not thorough and guide is None and self.branches.count > 0)
+        self.surveys = int(not thorough and warm_start is None and self.branches.count > 0)
 
     def step(self, carry: tuple[Array, Array, _Solved], t: Array) -> tuple[Any, tuple[Array, ...]]:
         registers, history, last = carry
         sweep, n = self.sweep, len(self.system.endogenous)
-        held = self._held(t)
-        frozen = put(jnp.zeros(sweep.size, bool), FIRST_INPUT, held[sweep.layout])
+        exogenized = self._exogenized(t)
+        frozen = put(jnp.zeros(sweep.size, bool), FIRST_INPUT, exogenized[sweep.layout])
         alive = (last.status == SOLVED) | (not self.dynamic)
         registers = self.loader.load(registers, history, t)
         if self.surveys:
@@ -132,9 +146,11 @@ class _Scan:
         solved = last._replace(status=jnp.full_like(last.status, SOLVED))
         if self.system.feedback:
             shifted = (
-                (row(self.inputs["intercepts"], jnp.maximum(t, 0)) != 0).any(axis=0) if self.guide is None else False
+                (row(self.inputs["intercepts"], jnp.maximum(t, 0)) != 0).any(axis=0)
+                if self.warm_start is None
+                else False
             )
-            period = Period(sweep, self.branches, held, frozen, jnp.asarray(shifted), self.inputs["tol"])
+            period = Period(sweep, self.branches, exogenized, frozen, jnp.asarray(shifted), self.inputs["tol"])
             registers, solved = self._solve(period, registers, history, last, alive, t)
             registers = sweep.finish(put(registers, FIRST_INPUT, solved.x), frozen)
         finite = jnp.isfinite(registers[FIRST_INPUT : FIRST_INPUT + n]).all(axis=0)
@@ -142,11 +158,15 @@ class _Scan:
         solved = solved._replace(status=jnp.where(alive, status, NOT_REACHED))
         place = jnp.where(t < 0, len(history) - n, (self.lags + t) * n)
         history = sweep.copy(history, place, registers, FIRST_INPUT + np.argsort(sweep.layout))
-        guide = () if self.guide else Guide(solved.x, solved.slopes.gain, solved.slopes.noise, solved.signs)
-        return (registers, history, solved), (solved.status, solved.remark, *guide)
+        warm_start = (
+            ()
+            if self.warm_start
+            else PeriodStarts(solved.x, solved.conditioning.inverse_jacobian, solved.conditioning.noise, solved.signs)
+        )
+        return (registers, history, solved), (solved.status, solved.remark, *warm_start)
 
-    def _held(self, t: Array) -> Array:
-        return row(self.inputs["held"], jnp.maximum(t, 0))[:, 0]
+    def _exogenized(self, t: Array) -> Array:
+        return row(self.inputs["exogenized"], jnp.maximum(t, 0))[:, 0]
 
     def _solve(
         self, period: Period, registers: Array, history: Array, last: _Solved, alive: Array, t: Array
@@ -154,31 +174,31 @@ class _Scan:
         """The feedback values, and registers that are prepared for them."""
         feedback = self.sweep.pattern.feedback
         data = jnp.broadcast_to(self.loader.data(t)[feedback], last.x.shape)
-        held = period.held[feedback, None]
+        exogenized = period.exogenized[feedback, None]
         previous = jnp.where(last.status == SOLVED, last.x, jnp.nan)
-        start = plausible(data, previous) if self.guide is None else row(self.guide.x, t)
-        start = jnp.where(held, data, start)
+        start = plausible(data, previous) if self.warm_start is None else row(self.warm_start.x, t)
+        start = jnp.where(exogenized, data, start)
         # Zeros throughout are placeholders, even where they happen to solve a nonlinear block.
-        usable = jnp.isfinite(data) & ((data != 0).any(axis=0) | self.rules.linear) & (self.guide is None)
+        usable = jnp.isfinite(data) & ((data != 0).any(axis=0) | self.rules.linear) & (self.warm_start is None)
         plan = first_plan(jnp.where(usable, data, start), start, self.rules, brief=not self.thorough)
-        changed = period.held != self._held(t - 1)
-        if self.guide is None:
-            # With other equations held, the slopes of the period before tell nothing of this one's.
+        changed = period.exogenized != self._exogenized(t - 1)
+        if self.warm_start is None:
+            # With other equations exogenized, the slopes of the period before tell nothing of this one's.
             comparable = ~(changed & self.branches.equations).any(axis=1)[:, None] & (last.status == SOLVED)
             wanted = jnp.where(comparable | (not self.thorough), last.signs, 0.0)
         else:
-            wanted = jnp.broadcast_to(row(self.guide.signs, t), last.signs.shape)
+            wanted = jnp.broadcast_to(row(self.warm_start.signs, t), last.signs.shape)
 
         solved = last._replace(signs=wanted, status=jnp.zeros_like(last.status), remark=jnp.zeros_like(last.remark))
         running = alive
         if self.keeps_jacobian:
             guess = jnp.where(period.shifted, plan.start, plan.fallback)
-            same_equations = self.guide is not None or ~changed.any()
+            same_equations = self.warm_start is not None or ~changed.any()
             registers, solved, converged = self._broyden(period, registers, solved, guess, alive & same_equations, t)
             running = alive & ~converged
         if self.thorough:
-            starts = Starts(data, jnp.where(jnp.isfinite(previous), previous, start), held)
-            search = begin(plan, wanted, running, solved.slopes)
+            starts = Starts(data, jnp.where(jnp.isfinite(previous), previous, start), exogenized)
+            search = begin(plan, wanted, running, solved.conditioning)
             registers, found = self._search(period, registers, history, search, starts, t)
         else:
             registers, found = self._try_once(period, registers, plan, solved, running, t)
@@ -187,18 +207,19 @@ class _Scan:
     def _broyden(
         self, period: Period, registers: Array, last: _Solved, start: Array, wanted: Array, t: Array
     ) -> tuple[Array, _Solved, Array]:
-        """From the Jacobian of the guide, or of an earlier period. Also tells which lanes converged."""
-        near = last.slopes
-        if self.guide is not None:  # start at the guide's solution, moved by the distance from it in the period before
-            distance = jnp.where(t > 0, last.x - row(self.guide.x, jnp.maximum(t - 1, 0)), 0.0)
-            start = start + jnp.where(period.held[self.sweep.pattern.feedback, None], 0.0, distance)
-            near = Slopes(row(self.guide.gain, t), row(self.guide.noise, t), near.singular)
+        """From the Jacobian of the warm start, or of an earlier period. Also tells which lanes converged."""
+        near = last.conditioning
+        if self.warm_start is not None:
+            # Begin at its solution, moved by the distance from it in the period before.
+            distance = jnp.where(t > 0, last.x - row(self.warm_start.x, jnp.maximum(t - 1, 0)), 0.0)
+            start = start + jnp.where(period.exogenized[self.sweep.pattern.feedback, None], 0.0, distance)
+            near = Conditioning(row(self.warm_start.inverse_jacobian, t), row(self.warm_start.noise, t), near.singular)
         most = jnp.minimum(BROYDEN_STEPS, self.rules.limit.min())
         registers, x, converged = broyden(period, registers, start, near, wanted, most)
-        if self.guide is None:  # the rounding error is an earlier period's, and shrinks with the values
+        if self.warm_start is None:  # the rounding error is an earlier period's, and shrinks with the values
             shrunk = near.noise * jnp.where(jnp.abs(x) < jnp.abs(last.x), jnp.abs(x / last.x), 1.0)
             converged &= (near.noise <= _SHRINKING * shrunk + period.tol * jnp.abs(x)).all(axis=0)
-            last = last._replace(slopes=near._replace(noise=shrunk))
+            last = last._replace(conditioning=near._replace(noise=shrunk))
         return registers, last._replace(x=x), converged
 
     def _try_once(
@@ -220,8 +241,8 @@ class _Scan:
     ) -> tuple[Array, _Solved]:
         magnitude = largest(registers[FIRST_INPUT + len(self.sweep.layout) : self.sweep.inputs.stop])
 
-        def one_round(state: tuple[Array, Search, Array]) -> tuple[Array, Search, Array]:
-            registers, search, _ = state
+        def one_round(last: _Round) -> _Round:
+            registers, search, _ = last
             plan = search.plan._replace(share=jnp.where(search.due, search.plan.share, 1.0))
             if not self.rules.linear:
                 registers = self.loader.moved_back(self.loader.load(registers, history, t), history, t, plan.share)
@@ -229,9 +250,10 @@ class _Scan:
             registers, found = newton(period, registers, plan, search.due, self.rules.gauss_seidel)
             search = advance(search, found, starts, magnitude, self.rules)
             # After inputs were moved back, one more round prepares the real ones.
-            return registers, search, search.running.any() | (plan.share < 1).any()
+            return _Round(registers, search, search.running.any() | (plan.share < 1).any())
 
-        registers, search, _ = lax.while_loop(lambda s: s[2], one_round, (registers, search, search.running.any()))
+        first = _Round(registers, search, search.running.any())
+        registers, search, _ = lax.while_loop(lambda last: last.again, one_round, first)
         best = search.best
         remark = jnp.where(search.crossed, CROSSED, jnp.where(best.detail.singular, UNDETERMINED, 0))
         return registers, _Solved(best.x, best.detail, best.signs, best.status, remark)

@@ -71,11 +71,11 @@ class Found(NamedTuple):
 
 
 class Starts(NamedTuple):
-    """The data, which may hold anything; the finite values of the period before; and which variables are held."""
+    """The data, which may hold anything; the finite values of the period before; and which variables are exogenized."""
 
     data: Array
     previous: Array
-    held: Array
+    exogenized: Array
 
 
 class Rules(NamedTuple):
@@ -256,7 +256,7 @@ def _planned(stage: Array, path: _Path, starts: Starts, magnitude: Array, rules:
     following = stage == _CONTINUATION
     share = jnp.where(following, jnp.minimum(path.share + path.stride, 1.0), jnp.where(stage == _ANCHOR, 0.0, 1.0))
     start = jnp.where(following, path.x + (share - path.share) * path.velocity, start)
-    start = jnp.where(starts.held, between(starts.previous, starts.data, share), start)
+    start = jnp.where(starts.exogenized, between(starts.previous, starts.data, share), start)
     plan = Plan(
         start=start,
         fallback=start,

@@ -35,8 +35,8 @@ _EXACT = 1e-7  # a relative residual that data stored to that many digits leave
 _INPUTS = frozenset({"exogenous", "intercepts"})
 
 
-class StackedGuide(NamedTuple):
-    """The paths of a solved run and the (periods, blocks) signs there. NaN and 0 stand for no guide."""
+class StackedStart(NamedTuple):
+    """The paths of a solved run and the (periods, blocks) signs there. NaN and 0 stand for no warm start."""
 
     x: Array
     signs: Array
@@ -54,19 +54,19 @@ class StackedSolution(NamedTuple):
 def solve_stacked(
     residuals: Residuals,
     inputs: Mapping[str, Array],
-    guide: StackedGuide,
+    warm_start: StackedStart,
     thorough: bool,
     tol: Array,
     iterations: Array,
 ) -> StackedSolution:
     """The search sees all periods as one vector, in one lane. Its anchor is the period before, lasting for ever."""
-    system, lags, held = residuals.system, residuals.lags, inputs["held"]
+    system, lags, exogenized = residuals.system, residuals.lags, inputs["exogenized"]
     branches = Branches(system)
     rules = Rules(
-        system.linear and not residuals.growing, np.tile(branches.decisive, len(held))[:, None], False, iterations
+        system.linear and not residuals.growing, np.tile(branches.decisive, len(exogenized))[:, None], False, iterations
     )
     window = inputs["endogenous"]
-    data = window[lags : lags + len(held)]
+    data = window[lags : lags + len(exogenized)]
 
     def latest(before: Array, now: Array) -> tuple[Array, None]:
         return jnp.where(jnp.isfinite(now), now, before), None
@@ -76,12 +76,12 @@ def solve_stacked(
 
     previous = lax.scan(latest, window[lags - 1], window[:lags])[0]
     start = lax.scan(believed, previous, data)[1]
-    start = jnp.where(held, data, jnp.where(jnp.isfinite(guide.x), guide.x, start))
+    start = jnp.where(exogenized, data, jnp.where(jnp.isfinite(warm_start.x), warm_start.x, start))
     previous = jnp.where(jnp.isfinite(previous), previous, start[0])
     anchor = {"endogenous": previous, "exogenous": inputs["exogenous"][lags - 1], "intercepts": jnp.zeros(())}
     if system.expectations:
         anchor["expected"] = inputs["expected"][lags - 1]
-    starts = Starts(*(jnp.broadcast_to(part, held.shape).reshape(-1, 1) for part in (data, previous, held)))
+    starts = Starts(*(jnp.broadcast_to(part, exogenized.shape).reshape(-1, 1) for part in (data, previous, exogenized)))
     magnitude = largest(jnp.concatenate([previous, inputs["exogenous"].ravel()]))
 
     def attempt(plan: Plan) -> Found:
@@ -91,20 +91,22 @@ def solve_stacked(
     def one_round(search: Search) -> Search:
         return advance(search, attempt(search.plan), starts, magnitude, rules)
 
-    raw = jnp.where(jnp.isfinite(data) & ~jnp.isfinite(guide.x), data, start)
+    raw = jnp.where(jnp.isfinite(data) & ~jnp.isfinite(warm_start.x), data, start)
     plan = first_plan(raw.reshape(-1, 1), start.reshape(-1, 1), rules, brief=not thorough)
-    wanted = guide.signs.reshape(-1, 1)
+    wanted = warm_start.signs.reshape(-1, 1)
     if not thorough:
         found = _try_once(attempt, plan, starts.previous, wanted)
-        status = jnp.full(len(held), found.status[0])
-        return StackedSolution(found.x.reshape(held.shape), status, 0 * status, found.signs.reshape(guide.signs.shape))
+        status = jnp.full(len(exogenized), found.status[0])
+        return StackedSolution(
+            found.x.reshape(exogenized.shape), status, 0 * status, found.signs.reshape(warm_start.signs.shape)
+        )
     search = begin(plan, wanted, jnp.ones(1, bool), ())
     search = lax.while_loop(lambda search: search.running[0], one_round, search)
     best = search.best
-    signs = best.signs.reshape(guide.signs.shape)
+    signs = best.signs.reshape(warm_start.signs.shape)
     crossed = search.crossed & (signs * search.wanted.reshape(signs.shape) < 0).any(axis=1)
     remarks = jnp.where(crossed, CROSSED, 0).astype(jnp.int32)
-    return StackedSolution(best.x.reshape(held.shape), jnp.full(len(held), best.status[0]), remarks, signs)
+    return StackedSolution(best.x.reshape(exogenized.shape), jnp.full(len(exogenized), best.status[0]), remarks, signs)
 
 
 def _try_once(attempt: Callable[[Plan], Found], plan: Plan, previous: Array, wanted: Array) -> Found:
@@ -129,18 +131,18 @@ class _Start(NamedTuple):
 
 
 class _Newton(NamedTuple):
-    """`gains` and `step` belong to the point from which the last step was taken."""
+    """`inverse_jacobians` and `step` belong to the point from which the last step was taken."""
 
     paths: Array
     residuals: Array
     steps: Array
     status: Array
-    gains: Array
+    inverse_jacobians: Array
     step: Array
 
 
 def _attempt(residuals: Residuals, branches: Branches, inputs: Mapping[str, Array], plan: Plan, tol: Array) -> Found:
-    shape, feedback = inputs["held"].shape, jnp.array(residuals.system.feedback, int)
+    shape, feedback = inputs["exogenized"].shape, jnp.array(residuals.system.feedback, int)
     start, offset = plan.start.reshape(shape), plan.offset.reshape(shape)
 
     def evaluate(paths: Array) -> Array:
@@ -177,7 +179,7 @@ def _attempt(residuals: Residuals, branches: Branches, inputs: Mapping[str, Arra
         status = jnp.where(converged, SOLVED, jnp.where(moved & (s.steps + 1 < plan.steps[0]), _RUNNING, DIVERGED))
         status = jnp.where(jnp.isfinite(step).all(), status, SINGULAR).astype(jnp.int32)
         paths = jnp.where(moved, s.paths + damping * step, s.paths)
-        return _Newton(paths, found, s.steps + 1, status, linear.gains, step)
+        return _Newton(paths, found, s.steps + 1, status, linear.inverse_jacobians, step)
 
     def needs_repair(trial: _Start) -> Array:
         undefined = ~jnp.isfinite(trial.residuals).all() & (trial.steps <= _REPAIRS) & (plan.share[0] == 1)
@@ -192,8 +194,8 @@ def _attempt(residuals: Residuals, branches: Branches, inputs: Mapping[str, Arra
         paths = jnp.where(falls_back(trial), plan.fallback.reshape(shape), paths)
         found = evaluate(paths)
         # The data of a baseline satisfy most equations exactly, which no mere start values do.
-        exact = (jnp.abs(found) < _EXACT * jnp.abs(paths)) & ~inputs["held"]
-        is_baseline = jnp.where(trial.steps == 0, 2 * exact.sum() > (~inputs["held"]).sum(), trial.is_baseline)
+        exact = (jnp.abs(found) < _EXACT * jnp.abs(paths)) & ~inputs["exogenized"]
+        is_baseline = jnp.where(trial.steps == 0, 2 * exact.sum() > (~inputs["exogenized"]).sum(), trial.is_baseline)
         return _Start(paths, found, trial.steps + 1, is_baseline)
 
     untried = _Start(start, jnp.full(shape, jnp.nan), jnp.int32(0), jnp.array(False))
@@ -203,7 +205,7 @@ def _attempt(residuals: Residuals, branches: Branches, inputs: Mapping[str, Arra
     end = lax.while_loop(
         lambda s: s.status == _RUNNING, advance, _Newton(start, first, jnp.int32(0), status, unknown, first)
     )
-    signs = branches.signs(jnp.moveaxis(end.gains, 0, -1), jnp.abs(end.paths[:, feedback]).T).T
+    signs = branches.signs(jnp.moveaxis(end.inverse_jacobians, 0, -1), jnp.abs(end.paths[:, feedback]).T).T
     short = jnp.abs(end.step[0, feedback]) <= NEAR * jnp.abs(start[0, feedback])
     near = jnp.broadcast_to((short | ~branches.members).all(axis=1), signs.shape)
     x, signs, first, near = (part.reshape(-1, 1) for part in (end.paths, signs, first, near))

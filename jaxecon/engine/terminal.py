@@ -35,11 +35,12 @@ def with_rule(graph: Graph, name: str, rule: str, residual: int) -> int:
 
 
 def lengthened(
-    system: System, method: Method, inputs: Mapping[str, Array], held: Array
+    system: System, method: Method, inputs: Mapping[str, Array], exogenized: Array
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The inputs, then "held" and "stage", over the run and the periods after it. The windows gain a lag, for y(-2).
+    """The inputs, then "exogenized" and "stage", over the run and the periods after it.
 
-    In those periods a variable without a rule is held at its data, or at 0 where it has none, since nothing reads it.
+    The windows gain a lag, for y(-2). In those periods a variable without a rule is exogenized at its data, or at 0
+    where it has none, since nothing reads it.
     """
     more, longer = system.leads, dict(inputs)
     longer["intercepts"] = jnp.pad(inputs["intercepts"], ((0, more), (0, 0)))
@@ -47,13 +48,13 @@ def lengthened(
     longer["endogenous"] = jnp.concatenate([data[:-more], jnp.where(jnp.isfinite(data[-more:]), data[-more:], 0.0)])
     for name in longer.keys() & {"endogenous", "exogenous", "expected"}:
         longer[name] = longer[name][jnp.clip(jnp.arange(-1, len(longer[name]) + more), 0, len(longer[name]) - 1)]
-    stage = jnp.pad(jnp.zeros((len(held), 1)), ((0, more), (0, 0)), constant_values=GROWTH)
-    unruled = np.array([column not in dict(method.terminal) for column in range(held.shape[1])])
-    return longer, {"held": jnp.concatenate([held, np.tile(unruled, (more, 1))]), "stage": stage}
+    stage = jnp.pad(jnp.zeros((len(exogenized), 1)), ((0, more), (0, 0)), constant_values=GROWTH)
+    unruled = np.array([column not in dict(method.terminal) for column in range(exogenized.shape[1])])
+    return longer, {"exogenized": jnp.concatenate([exogenized, np.tile(unruled, (more, 1))]), "stage": stage}
 
 
-def level_then_growth(solve: Callable[..., Any], inputs: Mapping[str, Array], guide: Any) -> Any:
-    """`solve(inputs, guide)`, from the solution with constant levels unless there is a guide already.
+def level_then_growth(solve: Callable[..., Any], inputs: Mapping[str, Array], warm_start: Any) -> Any:
+    """`solve(inputs, warm_start)`, from the solution with constant levels unless there is a warm start already.
 
     A path along an explosive root also ends at a constant growth rate, and a constant level rules it out.
     """
@@ -61,8 +62,9 @@ def level_then_growth(solve: Callable[..., Any], inputs: Mapping[str, Array], gu
     def one(number: Array, last: Any) -> Any:
         stage = jnp.minimum(inputs["stage"], jnp.where(number == 0, LEVEL, GROWTH))
         return solve(
-            {**inputs, "stage": stage}, guide._replace(x=jnp.where(last.status[0] == SOLVED, last.paths, guide.x))
+            {**inputs, "stage": stage},
+            warm_start._replace(x=jnp.where(last.status[0] == SOLVED, last.paths, warm_start.x)),
         )
 
-    nothing = jax.tree.map(lambda shape: jnp.ones(shape.shape, shape.dtype), jax.eval_shape(solve, inputs, guide))
-    return lax.fori_loop(jnp.isfinite(guide.x).all().astype(int), 2, one, nothing)
+    nothing = jax.tree.map(lambda shape: jnp.ones(shape.shape, shape.dtype), jax.eval_shape(solve, inputs, warm_start))
+    return lax.fori_loop(jnp.isfinite(warm_start.x).all().astype(int), 2, one, nothing)

@@ -12,6 +12,7 @@ from jaxecon.estimation.group import Recipe, Solution, scaled_residuals
 from jaxecon.estimation.least_squares import (
     Criterion,
     Inverse,
+    Misfit,
     Undetermined,
     fit_weights,
     influence_of,
@@ -94,9 +95,9 @@ class Autoregressive:
     def filtered(self, rhos: np.ndarray) -> Criterion:
         """The quasi-differenced equation."""
 
-        def criterion(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def criterion(weights: np.ndarray) -> Misfit:
             residuals, regressors = self.regression.innovations(np.concatenate([weights, rhos]))
-            return residuals, regressors[:, : self.regression.size]
+            return Misfit(residuals, regressors[:, : self.regression.size])
 
         return criterion
 
@@ -105,7 +106,7 @@ class Autoregressive:
 
     def _autoregression(self, weights: np.ndarray) -> Autoregression:
         regression = self.regression
-        u = regression.structural(weights)[0]
+        u = regression.structural(weights).residuals
         if np.linalg.norm(u) <= 1e-13 * np.linalg.norm(regression.left):
             raise EstimationError(
                 f"{regression.equation} fits exactly, so its errors have no autoregression to estimate."
@@ -156,7 +157,7 @@ class Autoregressive:
             with suppress(*_FAILURES):
                 # 2 is added because the search's steps are relative, and a rho may be zero.
                 values = profile(root(lambda shifted: step(shifted - 2), rhos + 2, tol=1e-12).x - 2)
-                e = regression.innovations(values)[0]
+                e = regression.innovations(values).residuals
                 remaining = self._joint_influence(values) @ e
                 scale = np.linalg.norm(self._joint_influence(values), axis=1) * np.sqrt(e @ e / len(e))
                 if (abs(remaining) <= 1e-4 * scale).all():
@@ -195,7 +196,7 @@ class Autoregressive:
     def _joint_influence(self, values: np.ndarray) -> np.ndarray:
         """The lagged errors U count as further regressors, and as further instruments."""
         size = self.regression.size
-        both = self.regression.innovations(values)[1]
+        both = self.regression.innovations(values).regressors
         own = influence_of(both[:, :size], self.space, self.span)
         whole = self.space.with_free(self._labels)
         moments = orthonormal(np.column_stack([own.T, both[:, size:]]))

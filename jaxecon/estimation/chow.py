@@ -64,7 +64,8 @@ def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | Non
     history, form = probe.history(table), probe.form(equation)
     sample = Regression(form, history, base.sample)
     rounding = 1e-12 * abs(sample.left).max()
-    if abs(sample.innovations(base.values)[0] - base.observed).max() > 1e-6 * abs(base.observed).max() + rounding:
+    residuals = sample.innovations(base.values).residuals
+    if abs(residuals - base.observed).max() > 1e-6 * abs(base.observed).max() + rounding:
         raise DataError(f"these data are not those on which {equation} was estimated. Estimate it again first.")
     if abs(base.observed).max() <= rounding:
         raise EstimationError(f"{equation} fits its sample exactly, so the Chow test has no variance to compare with.")

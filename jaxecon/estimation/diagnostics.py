@@ -50,15 +50,15 @@ def statistics_of(
 
 
 def _explained(
-    regression: Regression, values: np.ndarray, span: np.ndarray | None, space: Space, gain: float
+    regression: Regression, values: np.ndarray, span: np.ndarray | None, space: Space, explained: float
 ) -> float | None:
-    """The sum of squares in the numerator of F: Wald's for the slopes, or else bimets' `gain` over the mean."""
+    """The sum of squares in the numerator of F: Wald's for the slopes, or else bimets' `explained` over the mean."""
     if not regression.form.linear:
         return None
     y, x = regression.structural(np.zeros(regression.size))
     if regression.ar or space.basis.shape[1] < regression.size:
         offset = abs(y - regression.left).max() > 1e-9 * abs(regression.left).max()
-        return gain if span is None and not offset else None
+        return explained if span is None and not offset else None
     constants = x[:, (np.ptp(x, axis=0) == 0) & regression.form.constant]
     fitted, constants = (x @ values, constants) if span is None else (span.T @ x @ values, span.T @ constants)
     basis = orthonormal(constants)

@@ -16,7 +16,7 @@ from jaxecon.estimation.group import INSTRUMENTED, SINGLE, Estimate, Group, Reci
 from jaxecon.estimation.instruments import Column, Instruments, all_predetermined, instruments_of
 from jaxecon.estimation.joint import Stack, solve_by_solution, solve_weighted
 from jaxecon.estimation.least_squares import Dependent, Undetermined, Unidentified
-from jaxecon.estimation.regression import Form, Regression, gaps_in, term_of
+from jaxecon.estimation.regression import Regression, RegressionForm, gaps_in, term_of
 from jaxecon.estimation.restrictions import Space, parse_restriction, space_of
 from jaxecon.estimation.sample import union
 from jaxecon.estimation.single import solve_single
@@ -36,7 +36,7 @@ from jaxecon.runs.run import Run
 _STATIC_TOL = 1e-12  # a looser solution leaves noise that would pass for an instrument
 
 # What depends on the model alone is half the work of OLS, so all estimations of one model share it.
-_PREPARED: WeakKeyDictionary[System, tuple[Graph, dict[str, Form], dict[str, Space]]] = WeakKeyDictionary()
+_PREPARED: WeakKeyDictionary[System, tuple[Graph, dict[str, RegressionForm], dict[str, Space]]] = WeakKeyDictionary()
 
 
 class Estimator:
@@ -47,11 +47,11 @@ class Estimator:
         self._across = {text: parse_restriction(model, text) for recipe in recipes for text in recipe.restrictions}
         for recipe in recipes:
             for name in recipe.samples if recipe.method in (*INSTRUMENTED, "fiml") else ():
-                self._listed(recipe, name)
+                self._listed_instruments(recipe, name)
 
-    def form(self, name: str) -> Form:
+    def form(self, name: str) -> RegressionForm:
         if name not in self._forms:
-            self._forms[name] = Form(self._graph, self.model.equations[name])
+            self._forms[name] = RegressionForm(self._graph, self.model.equations[name])
         return self._forms[name]
 
     @cached_property
@@ -171,7 +171,7 @@ class Estimator:
             span = given.span if given else None
             values = solution.values[start : start + len(equation.parameters)]
             start += len(values)
-            residuals = regression.innovations(values)[0]
+            residuals = regression.innovations(values).residuals
             if solution.scores is not None:  # one likelihood has one set of scores, which its first equation keeps
                 scores = solution.scores * (at == 0)
             else:
@@ -204,13 +204,14 @@ class Estimator:
             self._spaces[name] = space_of([regression.equation], rhos=False)
         return self._spaces[name]
 
-    def _listed(self, recipe: Recipe, name: str) -> list[Column]:
+    def _listed_instruments(self, recipe: Recipe, name: str) -> list[Column]:
         """The instruments that the recipe, or else the model, lists for an equation."""
         texts = recipe.instruments.get(name, [])
         if (key := (name, *texts)) not in self._lists:
             trees = [parse_expression(text, "the instrument", self.model._notation) for text in texts]
-            for text in (text for text, tree in zip(texts, trees, strict=True) if any(n.undated for n in tree.walk())):
-                raise DataError(f'the instrument {text} must give its periods, as x/x(-4) and @TREND("2000Q1") do.')
+            for text, tree in zip(texts, trees, strict=True):
+                if any(node.undated for node in tree.walk()):
+                    raise DataError(f'the instrument {text} must give its periods, as x/x(-4) and @TREND("2000Q1") do.')
             translate = Translator(self._graph, name)
             self._lists[key] = [(translate(tree), 0) for tree in trees or self.model.equations[name].instruments]
         return self._lists[key]
@@ -220,7 +221,7 @@ class Estimator:
         return all_predetermined(self.model, self._graph, {name: self.form(name) for name in self.model.behavioral})
 
     def _instruments(self, recipe: Recipe, regression: Regression) -> Instruments:
-        listed = self._listed(recipe, regression.equation.name)
+        listed = self._listed_instruments(recipe, regression.equation.name)
         return instruments_of(self.model, regression, listed or self._predetermined, bool(listed), recipe.components)
 
     def _joint(self, stack: Stack, instruments: Sequence[Instruments | None], known: np.ndarray) -> Solution:
@@ -258,7 +259,7 @@ class Estimator:
             parts = [paths[:, np.searchsorted(solved.periods, each.sample.periods)] for each in regressions]
             return [dict(zip(model.endogenous, part, strict=True)) for part in parts]
 
-        if unknown := [model._system.parameters[slot][0] for slot in np.flatnonzero(np.isnan(whole(values)))]:
+        if unknown := [model._system.parameters[slot].equation for slot in np.flatnonzero(np.isnan(whole(values)))]:
             raise EstimationError(
                 f"{method} needs the whole model, and there are no coefficients yet for"
                 f" {listing(dict.fromkeys(unknown))}. Estimate those first, and pass that fit."

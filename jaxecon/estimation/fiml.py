@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def _log_det_and_inverse(matrix: Any) -> tuple[Any, Any]:
     inverse = jnp.linalg.inv(fixed)
     change = inverse @ (matrix - fixed)
     series = jnp.trace(change, axis1=-2, axis2=-1) - (change * change.mT).sum(axis=(-2, -1)) / 2
-    return jnp.linalg.slogdet(fixed)[1] + series, inverse - (change - change @ change) @ inverse
+    return jnp.linalg.slogdet(fixed).logabsdet + series, inverse - (change - change @ change) @ inverse
 
 
 def _as_estimated(model: Model) -> Model:
@@ -67,7 +67,7 @@ class Likelihood:
                 (r, place[system.graph.nodes[leaf].value], n) for r, row in enumerate(found) for leaf, n in row.items()
             ]
             self._blocks.append((len(part), np.array(entries, dtype=int).reshape(-1, 3).T))
-        nodes = [*self._errors, *(node for _, entries in self._blocks for node in entries[2].tolist())]
+        nodes = [*self._errors, *(node for _, (_, _, slopes) in self._blocks for node in slopes.tolist())]
         leaves = system.graph.leaves(nodes)
         self.series = [Leaf("series", leaf.name, leaf.shift) for leaf in leaves if leaf.kind in ("series", "data")]
         self.derivatives = jax.jit(self._derivatives)
@@ -109,6 +109,14 @@ class Likelihood:
 likelihood_of = functools.lru_cache(maxsize=8)(Likelihood)
 
 
+class _Loss(NamedTuple):
+    """Minus the log-likelihood at a point, the gradient of each period's part in it, and its Hessian."""
+
+    value: float
+    scores: np.ndarray
+    hessian: np.ndarray
+
+
 def solve_fiml(
     model: Model, stack: Stack, values: np.ndarray, whole: Callable[[np.ndarray], np.ndarray], static: StaticSolution
 ) -> Solution:
@@ -127,33 +135,35 @@ def solve_fiml(
     directions[[model._system.slot[label] for label in space.labels]] = space.basis @ root
 
     @functools.lru_cache(maxsize=2)
-    def at(point: bytes) -> tuple[float, np.ndarray, np.ndarray]:
+    def remembered(point: bytes) -> _Loss:
         with computing_on(find_devices("cpu")[0]):
-            value, scores, hessian = map(
-                np.asarray, likelihood.derivatives(np.frombuffer(point), origin, directions, data)
-            )
+            found = likelihood.derivatives(np.frombuffer(point), origin, directions, data)
+            value, scores, hessian = map(np.asarray, found)
         if not (np.isfinite(value) and np.isfinite(hessian).all()):
-            return np.inf, np.zeros_like(scores), np.eye(len(root))
-        return -float(value), -scores, -hessian
+            return _Loss(np.inf, np.zeros_like(scores), np.eye(len(root)))
+        return _Loss(-float(value), -scores, -hessian)
+
+    def at(point: np.ndarray) -> _Loss:
+        return remembered(point.tobytes())
 
     free, steps = np.zeros(len(root)), 0
-    if not np.isfinite(at(free.tobytes())[0]):
+    if not np.isfinite(at(free).value):
         raise EstimationError(
             f"fiml: the model has no value, or is singular, at the first estimates of {listing(stack.names)}."
         )
     if len(free):
         found = minimize(
-            lambda x: (at(x.tobytes())[0], at(x.tobytes())[1].sum(axis=0)),
+            lambda x: (at(x).value, at(x).scores.sum(axis=0)),
             free,
             jac=True,
-            hess=lambda x: at(x.tobytes())[2],
+            hess=lambda x: at(x).hessian,
             method="trust-exact",
             options={"gtol": 1e-7, "maxiter": 500},
         )
         free, steps = found.x, int(found.nit)
     moves = space.basis @ root
     for _ in range(2):  # the gradient sees further than the value
-        value, scores, hessian = at(free.tobytes())
+        value, scores, hessian = at(free)
         sizes, vectors = np.linalg.eigh(hessian)
         step = -np.linalg.lstsq(hessian, scores.sum(axis=0))[0]
         if len(free) and not (sizes[0] > 1e-10 * sizes[-1] and step @ hessian @ step < 1e-8 and np.isfinite(value)):

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxecon.errors import DataError, ModelError, listing, suggest
 from jaxecon.estimation.group import Estimate, Group
 from jaxecon.estimation.restrictions import find_parameter
+from jaxecon.model.graph import Parameter
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import Calendar
 from jaxecon.periods.table import Table
@@ -18,7 +19,7 @@ from jaxecon.periods.table import Table
 def parameter_of(model: Model, key: Any, argument: str) -> tuple[str, str]:
     """A coefficient given as (equation, name), as "equation.name", or by a name that only one equation has."""
     if isinstance(key, tuple) and key in model._system.slot:
-        return key[0], key[1]
+        return Parameter(*key)
     return find_parameter(model, ".".join(map(str, key)) if isinstance(key, tuple) else str(key), f"{argument}=")
 
 
@@ -41,7 +42,7 @@ def given_group(model: Model, params: Any, cov: Any, residuals: Any, sigma: Any)
     values = coefficient_values(model, params, "params")
     mentioned = {name for name, _ in values}
     names = [name for name in model.behavioral if name in mentioned]
-    labels = [label for label in model._system.parameters if label[0] in mentioned]
+    labels = [label for label in model._system.parameters if label.equation in mentioned]
     if absent := [".".join(label) for label in labels if label not in values]:
         raise DataError(f"params= has no value for {listing(absent)}.")
     if not names:
@@ -58,8 +59,8 @@ def given_group(model: Model, params: Any, cov: Any, residuals: Any, sigma: Any)
         count = int(np.isfinite(series).sum())
         estimates.append(Estimate(name, parameters, own, first, series, max(count, 1), still, still))
     if isinstance(cov, pd.DataFrame):
-        keys = [[".".join(parameter_of(model, key, "cov")) for key in axis] for axis in cov.axes]
-        cov = cov.set_axis(keys[0], axis=0).set_axis(keys[1], axis=1)
+        rows, columns = ([".".join(parameter_of(model, key, "cov")) for key in axis] for axis in cov.axes)
+        cov = cov.set_axis(rows, axis=0).set_axis(columns, axis=1)
     matrices = (
         checked_covariance("cov", cov, list(map(".".join, labels))),
         checked_covariance("sigma", sigma, names, model),

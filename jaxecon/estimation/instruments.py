@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxecon.errors import DataError, EstimationError, listing
 from jaxecon.estimation.least_squares import orthonormal
-from jaxecon.estimation.regression import Form, Regression, term_of
+from jaxecon.estimation.regression import Regression, RegressionForm, term_of
 from jaxecon.model.graph import Graph, Leaf
 from jaxecon.model.model import Model
 from jaxecon.runs.undefined import describe_fault, first_fault
@@ -40,7 +40,7 @@ def _predetermined(model: Model, leaf: Leaf) -> bool:
     return leaf.kind == "series" and (leaf.shift < 0 or leaf.name not in model.equations)
 
 
-def own_predetermined(model: Model, form: Form) -> list[Column]:
+def own_predetermined(model: Model, form: RegressionForm) -> list[Column]:
     """The regressors that are predetermined as they stand, and what AR terms bring in."""
     graph, found = form.graph, []
     for lag in range(form.equation.ar + 1):
@@ -51,7 +51,7 @@ def own_predetermined(model: Model, form: Form) -> list[Column]:
     return found
 
 
-def all_predetermined(model: Model, graph: Graph, forms: Mapping[str, Form]) -> list[Column]:
+def all_predetermined(model: Model, graph: Graph, forms: Mapping[str, RegressionForm]) -> list[Column]:
     """The constant, each predetermined regressor, and each predetermined series that enters in another way."""
     found = [(graph.one, 0)]
     for name, reads in zip(model.endogenous, model._system.reads, strict=True):

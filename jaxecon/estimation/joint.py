@@ -8,7 +8,15 @@ import numpy as np
 from jaxecon.errors import EstimationError, listing
 from jaxecon.estimation.covariance import rescaling, sandwich
 from jaxecon.estimation.group import Recipe, Solution, scaled_residuals
-from jaxecon.estimation.least_squares import Dependent, Inverse, Unidentified, invert, invert_projected, minimise
+from jaxecon.estimation.least_squares import (
+    Dependent,
+    Inverse,
+    Misfit,
+    Unidentified,
+    invert,
+    invert_projected,
+    minimise,
+)
 from jaxecon.estimation.regression import Regression
 from jaxecon.estimation.restrictions import Space
 from jaxecon.estimation.sigma import aligned, disturbance_covariance
@@ -114,9 +122,9 @@ class Stack:
         return Weighting(apply, transposed)
 
     def minimised(self, weigh: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
-        def criterion(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def criterion(values: np.ndarray) -> Misfit:
             both = weigh(self.at(values))
-            return both[:, 0], both[:, 1:]
+            return Misfit(both[:, 0], both[:, 1:])
 
         return minimise(criterion, self.space, None if self.linear else [start])
 
@@ -140,10 +148,10 @@ class Stack:
             return True
         if passes >= _ITERATIONS:
             sizes = abs(after - before) * np.linalg.norm(regressors / scale[:, None], axis=0)
-            worst = self.space.labels[int(sizes.argmax())]
+            equation, name = self.space.labels[int(sizes.argmax())]
             raise EstimationError(
-                f"iterated {self.recipe.method} did not converge in {passes} passes: the coefficient {worst[1]} of"
-                f" {worst[0]} still moves by {moved:.2g} standard errors a pass."
+                f"iterated {self.recipe.method} did not converge in {passes} passes: the coefficient {name} of"
+                f" {equation} still moves by {moved:.2g} standard errors a pass."
             )
         return False
 

@@ -9,11 +9,18 @@ import numpy as np
 from jaxecon.errors import EstimationError, listing
 from jaxecon.estimation.restrictions import Space
 
-Criterion: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""From coefficients to residuals, whose squares are summed, and minus their derivatives."""
-
 COLLINEAR = 1e-10  # a singular value this small leaves fewer than six digits of an estimate
 _UNCORRELATED = 1e-8
+
+
+class Misfit(NamedTuple):
+    """The residuals, whose squares are summed, and minus their derivatives in the coefficients."""
+
+    residuals: np.ndarray
+    regressors: np.ndarray
+
+
+Criterion: TypeAlias = Callable[[np.ndarray], Misfit]
 
 
 class Inverse(NamedTuple):
@@ -88,9 +95,9 @@ def fit_weights(
     if span is None:
         return minimise(criterion, space, starts)
 
-    def projected(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def projected(weights: np.ndarray) -> Misfit:
         residuals, regressors = criterion(weights)
-        return span.T @ residuals, span.T @ regressors
+        return Misfit(span.T @ residuals, span.T @ regressors)
 
     if starts is None:
         residuals, regressors = criterion(space.offset)
@@ -101,7 +108,7 @@ def fit_weights(
     try:
         return minimise(projected, space, starts)
     except Undetermined:
-        influence_of(criterion(starts[-1])[1], space, span)  # raises first, if the instruments are to blame
+        influence_of(criterion(starts[-1]).regressors, space, span)  # raises first, if the instruments are to blame
         raise
 
 
@@ -143,7 +150,7 @@ def _search(criterion: Criterion, space: Space, start: np.ndarray) -> tuple[floa
         return values if np.isfinite(np.square(regressors).sum()) else np.full_like(values, np.nan)
 
     def jacobian(free: np.ndarray) -> np.ndarray:
-        return -criterion(space.offset + space.basis @ free)[1] @ space.basis
+        return -criterion(space.offset + space.basis @ free).regressors @ space.basis
 
     free = space.nearest(start)
     if not np.isfinite(np.square(residuals(free)).sum()):

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from jaxecon.errors import DataError, EstimationError
+from jaxecon.estimation.least_squares import Misfit
 from jaxecon.estimation.sample import Sample
 from jaxecon.model.derivative import gradients
 from jaxecon.model.equation import Equation
-from jaxecon.model.graph import Graph, Leaf
+from jaxecon.model.graph import Graph, Leaf, Parameter
 from jaxecon.model.translate import Translator, structural_residual
 from jaxecon.runs.history import Gap, History
 from jaxecon.runs.undefined import describe_fault, first_fault
@@ -22,7 +23,7 @@ def term_of(equation: Equation, coefficient: str) -> str:
     return next((term.written(equation.notation)[:80] for term in holders), coefficient)
 
 
-class Form:
+class RegressionForm:
     """An equation as nodes. A regressor is minus the derivative of the residual in a coefficient."""
 
     def __init__(self, graph: Graph, equation: Equation) -> None:
@@ -30,8 +31,8 @@ class Form:
         self.left = Translator(graph, equation.name)(equation.left)
         self.residual = structural_residual(graph, equation)
         (slopes,) = gradients(graph, [self.residual], lambda leaf: leaf.kind == "coefficient")
-        nodes = [slopes.get(graph.leaf("coefficient", (equation.name, name)), graph.zero) for name in equation.weights]
-        self.regressors = [graph.sum([(-1.0, node)]) for node in nodes]
+        weights = [graph.leaf("coefficient", Parameter(equation.name, name)) for name in equation.weights]
+        self.regressors = [graph.sum([(-1.0, slopes.get(weight, graph.zero))]) for weight in weights]
         self.leaves = [leaf for leaf in graph.leaves([self.residual, self.left]) if leaf.kind == "series"]
         kinds = [{leaf.kind for leaf in graph.leaves([node])} for node in self.regressors]
         self.needed = [leaf for leaf in self.leaves if leaf.name not in equation.dispensable]
@@ -47,7 +48,7 @@ class Form:
         return complete
 
 
-def gaps_in(form: Form, history: History, sample: Sample) -> list[Gap]:
+def gaps_in(form: RegressionForm, history: History, sample: Sample) -> list[Gap]:
     """The values that an equation needs on a sample, and the data lack."""
     who, parts = f"the estimation of {form.equation}", sample.reaching_back(form.equation.ar).parts
     return [gap for first, count in parts for gap in history.gaps(form.needed, first, count, who)]
@@ -60,7 +61,7 @@ class Regression:
     before each of its parts. `inside` picks the sample from those rows, and the arrays from `innovations` cover it.
     """
 
-    def __init__(self, form: Form, history: History, sample: Sample) -> None:
+    def __init__(self, form: RegressionForm, history: History, sample: Sample) -> None:
         self.form = form
         self.equation = form.equation
         self.history = history
@@ -71,12 +72,12 @@ class Regression:
         self.extended = sample.reaching_back(self.ar)
         self.inside = np.searchsorted(self.extended.periods, sample.periods)
         history.refuse(gaps_in(form, history, sample))
-        self._fixed: tuple[np.ndarray, np.ndarray] | None = None
+        self._at_zero: Misfit | None = None  # of an equation that is linear in its coefficients
         zeros = np.zeros(self.size)
         found = self.evaluate([form.left, form.residual, *form.regressors] if form.linear else [form.left], zeros)
         self.left = found[:, 0]
         if form.linear:
-            self._fixed = found[:, 1], found[:, 2:]
+            self._at_zero = Misfit(found[:, 1], found[:, 2:])
             if not np.isfinite(found).all():
                 raise self.undefined(zeros)
 
@@ -91,7 +92,7 @@ class Regression:
 
         def read(leaf: Leaf) -> Any:
             if leaf.kind == "coefficient":
-                return weights[slots[leaf.name[1]]]
+                return weights[slots[leaf.name.name]]
             data = self.series(leaf, self.extended)
             if solved is not None and not leaf.shift and leaf.name in solved:
                 data = data.copy()
@@ -103,26 +104,27 @@ class Regression:
     def evaluate(self, nodes: list[int], weights: np.ndarray, solved: Any = None) -> np.ndarray:
         return self.form.graph.evaluate(nodes, self.reader(weights, solved), (len(self.extended),))
 
-    def structural(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def structural(self, weights: np.ndarray) -> Misfit:
         """Left minus right side, and the regressors."""
-        if self._fixed is not None:
-            return self._fixed[0] - self._fixed[1] @ weights, self._fixed[1]
+        if self._at_zero is not None:
+            y, x = self._at_zero
+            return Misfit(y - x @ weights, x)
         both = self.evaluate([self.form.residual, *self.form.regressors], weights)
-        return both[:, 0], both[:, 1:]
+        return Misfit(both[:, 0], both[:, 1:])
 
     def lagged(self, values: np.ndarray) -> np.ndarray:
         """Lags 1 to `ar` of a structural array, along a new last axis."""
         return np.stack([values[self.inside - lag] for lag in range(1, self.ar + 1)], axis=-1)
 
-    def innovations(self, parameters: np.ndarray, solved: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    def innovations(self, parameters: np.ndarray, solved: Any = None) -> Misfit:
         """The residuals net of AR terms, and a regressor for each weight and each rho (at `solved`, if given)."""
         weights, rhos = parameters[: self.size], parameters[self.size :]
         u, x = self.structural(weights)
         now = x if solved is None else self.evaluate(self.form.regressors, weights, solved)
         if not self.ar:
-            return u, now
+            return Misfit(u, now)
         past = self.lagged(u)
-        return u[self.inside] - past @ rhos, np.column_stack([now[self.inside] - self.lagged(x) @ rhos, past])
+        return Misfit(u[self.inside] - past @ rhos, np.column_stack([now[self.inside] - self.lagged(x) @ rhos, past]))
 
     def undefined(self, weights: np.ndarray) -> Exception:
         """The error for coefficients at which the equation has no value."""

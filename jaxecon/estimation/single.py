@@ -45,7 +45,10 @@ def solve_single(regression: Regression, space: Space, instruments: Instruments 
 
 
 def _liml(regression: Regression, space: Space, span: np.ndarray) -> Solution:
-    """The k-class estimator at the least variance ratio kappa, written with `share` = 1 - 1/kappa."""
+    """The k-class estimator at the least variance ratio kappa: b = (W'X)^-1 W'y, for the instruments W = PX - share X.
+
+    P projects on the instruments, and `share` = 1 - 1/kappa is their least squared canonical correlation with (X, y).
+    """
     y, x = regression.structural(space.offset)
     basis, root = invert(x, space)
     both = orthonormal(np.column_stack([basis, y]))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxecon.estimation.regression import Form, Regression
+from jaxecon.estimation.regression import Regression, RegressionForm
 from jaxecon.estimation.restrictions import Space
 
 _SCATTERED = 300  # points at which the equation is evaluated
@@ -54,11 +54,11 @@ def _sum_of_squares(regression: Regression, weights: np.ndarray) -> float:
         return float(total) if np.isfinite(total + np.square(regressors).sum()) else np.inf
 
 
-def _linear_directions(form: Form, space: Space) -> np.ndarray:
+def _linear_directions(form: RegressionForm, space: Space) -> np.ndarray:
     """Free directions in which the equation is linear once the others are fixed: a and b in a + b*EXP(c*x)."""
     linear: set[str] = set()
     for name, node in zip(form.equation.weights, form.regressors, strict=True):
-        read = {leaf.name[1] for leaf in form.graph.leaves([node]) if leaf.kind == "coefficient"}
+        read = {leaf.name.name for leaf in form.graph.leaves([node]) if leaf.kind == "coefficient"}
         if read.isdisjoint({name, *linear}):
             linear.add(name)
     others = [name not in linear for name in form.equation.weights]

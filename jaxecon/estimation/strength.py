@@ -23,7 +23,7 @@ def strength_of(regression: Regression, values: np.ndarray, span: np.ndarray, sp
     """`span` is a basis of the instruments. The `joint` statistics need an equation that they identify by itself."""
     basis = space.basis[: regression.size]
     space = Space(space.labels[: regression.size], space.offset[: regression.size], basis[:, basis.any(axis=0)])
-    x = regression.innovations(values)[1][:, : regression.size] * basis.any(axis=1)
+    x = regression.innovations(values).regressors[:, : regression.size] * basis.any(axis=1)
     first_stage = _first_stage(x, span, regression.equation.weights)
     nothing_joint = Strength({}, first_stage, {})
     if not joint or not first_stage:

@@ -38,7 +38,7 @@ def faults_of(regression: Regression, instruments: Instruments, values: np.ndarr
         return [leaf.name for leaf in leaves if leaf.kind == "series" and leaf.shift >= 0 and leaf.name in disturbed]
 
     # Judged by the numbers, because a copy under another name does the same harm as the regressor itself.
-    x = regression.structural(values[: regression.size])[1][regression.inside]
+    x = regression.structural(values[: regression.size]).regressors[regression.inside]
     lengths = np.linalg.norm(x, axis=0)
     spanned = np.linalg.norm(x - span @ (span.T @ x), axis=0) < 1e-8 * lengths
     own = [

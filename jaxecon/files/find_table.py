@@ -8,16 +8,16 @@ from jaxecon.files.find_periods import find_axis
 from jaxecon.files.flags import without_flags
 from jaxecon.files.grid import Grid
 from jaxecon.files.long_table import long_table
-from jaxecon.files.read_options import Choices
-from jaxecon.files.series_block import Block
+from jaxecon.files.read_options import ReadOptions
+from jaxecon.files.series_block import SeriesBlock
 
 
-def find_table(name: str, grids: list[Grid], choices: Choices) -> list[Block]:
+def find_table(name: str, grids: list[Grid], options: ReadOptions) -> list[SeriesBlock]:
     """The series of the one grid that holds a table."""
     tables, errors = [], []
     for grid in grids:
         try:
-            if blocks := _series_in(without_flags(grid, choices.flags), choices):
+            if blocks := _series_in(without_flags(grid, options.flags), options):
                 tables.append(blocks)
         except DataError as error:
             # A sheet of notes may hold a date. One with a run of periods is a table, however faulty.
@@ -32,22 +32,22 @@ def find_table(name: str, grids: list[Grid], choices: Choices) -> list[Block]:
         return tables[0]
     if errors:
         raise max(errors, key=lambda fault: fault[0])[2]
-    if choices.say_long:
-        values = choices.value_column or "OBS_VALUE or value"
+    if options.say_long:
+        values = options.value_column or "OBS_VALUE or value"
         raise DataError(f"{name} has no column {values} beside one of periods. Pass value_column= with its heading.")
     raise _no_periods(name, grids)
 
 
-def _series_in(grid: Grid, choices: Choices) -> list[Block] | None:
+def _series_in(grid: Grid, options: ReadOptions) -> list[SeriesBlock] | None:
     """The three layouts: a row for each value, bimets' pair of columns for each series, and a line for each series."""
-    if block := long_table(grid, choices):
+    if block := long_table(grid, options):
         return [block]
-    if choices.say_long:
+    if options.say_long:
         return None
     if blocks := layout.pairs(grid):
         return blocks
     axis = find_axis(grid)
-    return [layout.table(axis, choices.header)] if axis else None
+    return [layout.table(axis, options.header)] if axis else None
 
 
 def _no_periods(name: str, grids: list[Grid]) -> DataError:

@@ -8,10 +8,10 @@ from jaxecon.files.find_periods import SEARCH_ROWS, Axis
 from jaxecon.files.grid import Grid, check_size
 from jaxecon.files.header import find_header, given_header, name_at, names_in
 from jaxecon.files.numerals import is_missing, is_number
-from jaxecon.files.series_block import Block, Name
+from jaxecon.files.series_block import Name, SeriesBlock
 
 
-def pairs(grid: Grid) -> list[Block] | None:
+def pairs(grid: Grid) -> list[SeriesBlock] | None:
     """The series of a file in which bimets gave each its own dates, under the headings `name, FREQ_4`."""
     for top in range(min(len(grid.rows), SEARCH_ROWS)):
         if labels.stated_frequency(grid.text(top, 1)) and not labels.stated_frequency(grid.text(top, 0)):
@@ -30,13 +30,13 @@ def pairs(grid: Grid) -> list[Block] | None:
         heading = grid.text(top, column + 1)
         if labels.stated_frequency(heading) and grid.text(top, column):
             periods = [grid.text(row, column) for row in rows]
-            blocks.append(Block(grid, column, rows, periods, [column + 1], [name_at(grid, top, column)], heading))
+            blocks.append(SeriesBlock(grid, column, rows, periods, [column + 1], [name_at(grid, top, column)], heading))
         elif rows or column == 0:
             raise grid.error(top, column, "each series needs a name and a frequency, such as gdp and FREQ_4.")
     return blocks
 
 
-def table(axis: Axis, header: list[int]) -> Block:
+def table(axis: Axis, header: list[int]) -> SeriesBlock:
     """The series beside one column of periods. `header` is the user's word on the lines that hold their names."""
     grid, column = axis
     times = labels.period_column(grid, column)
@@ -60,7 +60,7 @@ def table(axis: Axis, header: list[int]) -> Block:
                 raise grid.error(row, count, f"the line has {count} cells, but the names take {columns[-1] + 1}.")
     for row in sorted(set(range(top + 1, len(grid.rows))) - set(rows)):
         _check_skipped(grid, row, column, top, (rows[0], rows[-1]), bool(header))
-    return Block(grid, column, rows, [times.texts[row] for row in rows], columns, names, grid.text(top, column))
+    return SeriesBlock(grid, column, rows, [times.texts[row] for row in rows], columns, names, grid.text(top, column))
 
 
 def _period_rows(grid: Grid, times: labels.PeriodColumn) -> list[int]:

@@ -9,18 +9,18 @@ from jaxecon.files.find_periods import SEARCH_ROWS
 from jaxecon.files.frequencies import of_one_frequency
 from jaxecon.files.grid import Cell, Grid, check_size
 from jaxecon.files.numerals import is_number
-from jaxecon.files.read_options import Choices
-from jaxecon.files.series_block import Block, Name, joined
+from jaxecon.files.read_options import ReadOptions
+from jaxecon.files.series_block import Name, SeriesBlock, joined
 
 _VALUE = re.compile(r"obs[ _]?value|value|valor|valeur|valore|wert", re.IGNORECASE)
 
 
-def long_table(grid: Grid, choices: Choices) -> Block | None:
+def long_table(grid: Grid, options: ReadOptions) -> SeriesBlock | None:
     """The series of a long table; None if the table is not long.
 
     It is long if the user says so, if it has SDMX's column OBS_VALUE, or if periods repeat beside a "value".
     """
-    if (heading := _value_heading(grid, choices)) is None:
+    if (heading := _value_heading(grid, options)) is None:
         return None
     headings = [grid.text(heading.row, column) for column in range(len(grid.rows[heading.row]))]
     if (times := _period_column(grid, heading, headings)) is None:
@@ -28,28 +28,28 @@ def long_table(grid: Grid, choices: Choices) -> Block | None:
     body = _body(grid, heading, times)
     rows = [row for row in body if labels.is_period(times.texts[row])]
     repeats = len({times.texts[row] for row in rows}) < len(rows)
-    if not (choices.say_long or repeats or heading.text.upper() == "OBS_VALUE"):
+    if not (options.say_long or repeats or heading.text.upper() == "OBS_VALUE"):
         return None
     for row in sorted(set(body) - set(rows)):
         if is_number(grid.cell(row, heading.column)):
             raise grid.error(row, times.columns[0], f"{times.texts[row]!r:.60} is not a period such as 1990Q1.")
     _check_widths(grid, rows, heading)
 
-    rows = [rows[i] for i in of_one_frequency(grid.what, [times.texts[row] for row in rows], choices.calendar)]
-    if choices.name_columns:
-        keys = [_column_named(grid, headings, name) for name in choices.name_columns]
+    rows = [rows[i] for i in of_one_frequency(grid.what, [times.texts[row] for row in rows], options.calendar)]
+    if options.name_columns:
+        keys = [_column_named(grid, headings, name) for name in options.name_columns]
     else:
         keys = _key_columns(grid, rows, headings, heading.column, times)
     return _widen(grid, rows, keys, heading, times)
 
 
-def _value_heading(grid: Grid, choices: Choices) -> Name | None:
+def _value_heading(grid: Grid, options: ReadOptions) -> Name | None:
     for row in range(min(len(grid.rows), SEARCH_ROWS)):
-        if choices.header and grid.lines[row] not in choices.header:
+        if options.header and grid.lines[row] not in options.header:
             continue
         names = [Name(cell, row, column) for column, cell in enumerate(grid.rows[row]) if isinstance(cell, str)]
-        if choices.value_column is not None:
-            names = [name for name in names if name.text == choices.value_column]
+        if options.value_column is not None:
+            names = [name for name in names if name.text == options.value_column]
         else:
             names = [name for name in names if _VALUE.fullmatch(name.text)]
         if names:
@@ -139,7 +139,7 @@ class _Widened(Grid):
         return self.places[row, column]
 
 
-def _widen(grid: Grid, rows: list[int], keys: list[int], heading: Name, times: labels.PeriodColumn) -> Block:
+def _widen(grid: Grid, rows: list[int], keys: list[int], heading: Name, times: labels.PeriodColumn) -> SeriesBlock:
     """A row for each period, and after the column of periods one for each series."""
     row_of: dict[str, int] = {}
     names: dict[tuple[str, ...], Name] = {}
@@ -166,4 +166,6 @@ def _widen(grid: Grid, rows: list[int], keys: list[int], heading: Name, times: l
     cells = [[values.get((row, column), "") for column in range(width)] for row in row_of.values()]
     wide = _Widened(grid.what, cells, [], grid.separator, places=places)
     time_heading = grid.text(heading.row, times.columns[0])
-    return Block(wide, 0, list(row_of.values()), list(row_of), list(range(1, width)), [*names.values()], time_heading)
+    return SeriesBlock(
+        wide, 0, list(row_of.values()), list(row_of), list(range(1, width)), [*names.values()], time_heading
+    )

@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from jaxecon.errors import DataError, listing, warn
+from jaxecon.errors import DataError, listing, none_or_many, warn
 from jaxecon.files import delimited, excel, parquet
 from jaxecon.files.containers import read_workfile
 from jaxecon.files.encoding import PathLike, decode, file_name, read_bytes
 from jaxecon.files.fast_csv import read_plain
 from jaxecon.files.find_table import find_table
 from jaxecon.files.grid import Grid
-from jaxecon.files.read_options import Choices, listed
+from jaxecon.files.read_options import ReadOptions
 from jaxecon.files.table_data import frame_of, frame_of_plain
 from jaxecon.files.workfile_data import chosen_series
 from jaxecon.periods.calendar import Calendar, is_whole
@@ -64,52 +64,54 @@ def read_data(
     time_zone: the zone, such as "Europe/Berlin", whose days are meant by dates that were stored with a time in UTC.
     """
     name = file_name(path)
-    choices = Choices(
-        header=listed(header),
-        variables=None if variables is None else [str(variable) for variable in listed(variables)],
+    options = ReadOptions(
+        header=none_or_many(header),
+        variables=None if variables is None else [str(variable) for variable in none_or_many(variables)],
         calendar=None if frequency is None else Calendar.named(frequency),
         day_first=day_first,
         decimal=decimal,
-        missing=[float(mark) if is_whole(mark) or isinstance(mark, float) else str(mark) for mark in listed(missing)],
-        flags=listed(flags),
+        missing=[
+            float(mark) if is_whole(mark) or isinstance(mark, float) else str(mark) for mark in none_or_many(missing)
+        ],
+        flags=none_or_many(flags),
         value_column=value_column,
-        name_columns=[str(column) for column in listed(name_columns)],
+        name_columns=[str(column) for column in none_or_many(name_columns)],
         time_zone=time_zone,
     )
 
     content = read_bytes(name)
     if content.startswith(b"PK\x03\x04"):
-        return _table(name, excel.sheets(content, name, sheet), choices)
+        return _table(name, excel.sheets(content, name, sheet), options)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{name} is an old (.xls) or password-protected workbook. Save it as .xlsx or .csv.")
     if sheet is not None:
         raise DataError(f"sheet={sheet!r} was given, but {name} is not an Excel workbook.")
     if (workfile := read_workfile(content, name)) is not None:
         layout = {"header": header, "value_column": value_column, "name_columns": name_columns}
-        spelling = {"day_first": day_first, "decimal": decimal, "encoding": encoding, "flags": choices.flags or None}
+        spelling = {"day_first": day_first, "decimal": decimal, "encoding": encoding, "flags": options.flags or None}
         _warn_of_idle(name, **layout, **spelling, time_zone=time_zone)
-        return chosen_series(workfile, name, choices.variables, choices.calendar, choices.missing)
+        return chosen_series(workfile, name, options.variables, options.calendar, options.missing)
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
         grid, stored = parquet.cells(content, name)
-        if stored and choices.calendar not in (None, stored):
+        if stored and options.calendar not in (None, stored):
             warn(f"{name} stores {stored.name} periods, which frequency= overrides. Leave it out to keep them.")
-        return _table(name, [grid], replace(choices, calendar=choices.calendar or stored))
+        return _table(name, [grid], replace(options, calendar=options.calendar or stored))
 
     text, assumed = decode(content, name, encoding)
     del content
-    usual = not (choices.header or choices.missing or choices.say_long) and variables is None and decimal != ","
+    usual = not (options.header or options.missing or options.say_long) and variables is None and decimal != ","
     if usual and (plain := read_plain(text)):
-        frame = frame_of_plain(name, plain, choices)
+        frame = frame_of_plain(name, plain, options)
     else:
-        frame = _table(name, [delimited.split(text, name)], choices)
+        frame = _table(name, [delimited.split(text, name)], options)
     # Western names have letters with accents here and there; text in another code page turns into runs and symbols.
     if assumed and (odd := [column for column in frame.columns if re.search(r"[^\0-\x7f]{3}|[ƒ¹\ufffd]", column)]):
         warn(f"{name} was read as Windows-1252, which gives the names {listing(odd, 3)}. If wrong, pass encoding=.")
     return frame
 
 
-def _table(name: str, grids: list[Grid], choices: Choices) -> pd.DataFrame:
-    return frame_of(name, find_table(name, grids, choices), choices)
+def _table(name: str, grids: list[Grid], options: ReadOptions) -> pd.DataFrame:
+    return frame_of(name, find_table(name, grids, options), options)
 
 
 def _warn_of_idle(name: str, **arguments: object) -> None:

@@ -2,15 +2,14 @@
 
 import zoneinfo
 from dataclasses import dataclass
-from typing import Any
 
-from jaxecon.errors import DataError, one_or_many
+from jaxecon.errors import DataError
 from jaxecon.files.grid import Cell
 from jaxecon.periods.calendar import Calendar, is_whole
 
 
 @dataclass(frozen=True)
-class Choices:
+class ReadOptions:
     """What the user says about a table. None and an empty list leave the matter to the file."""
 
     header: list[int]
@@ -43,10 +42,3 @@ class Choices:
     def say_long(self) -> bool:
         """Whether the user says that the table has a row for each series and period."""
         return self.value_column is not None or bool(self.name_columns)
-
-
-def listed(value: Any) -> list[Any]:
-    """An argument that takes one value or several, as a list."""
-    if value is None:
-        return []
-    return one_or_many(value)

@@ -19,7 +19,7 @@ class Name(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
+class SeriesBlock:
     """Series that share the periods in `column`, whose heading is `heading`.
 
     `periods` has the label of each of the `rows`, and `names` the name of each of the `columns`.
@@ -45,10 +45,10 @@ class Block:
     def has_numbers(self) -> bool:
         return any(is_number(self.grid.cell(row, column)) for row in self.rows for column in self.columns)
 
-    def with_series(self, keep: list[int]) -> "Block":
+    def with_series(self, keep: list[int]) -> "SeriesBlock":
         return replace(self, columns=[self.columns[i] for i in keep], names=[self.names[i] for i in keep])
 
-    def with_periods(self, keep: list[int]) -> "Block":
+    def with_periods(self, keep: list[int]) -> "SeriesBlock":
         return replace(self, rows=[self.rows[i] for i in keep], periods=[self.periods[i] for i in keep])
 
 

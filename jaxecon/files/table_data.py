@@ -11,8 +11,8 @@ from jaxecon.files.fast_csv import Plain
 from jaxecon.files.frequencies import of_one_frequency
 from jaxecon.files.grid import Cell, check_size
 from jaxecon.files.numerals import Numerals, is_missing, is_number
-from jaxecon.files.read_options import Choices
-from jaxecon.files.series_block import Block, Name
+from jaxecon.files.read_options import ReadOptions
+from jaxecon.files.series_block import Name, SeriesBlock
 from jaxecon.periods.calendar import Calendar
 from jaxecon.periods.timeline import Timeline
 
@@ -26,47 +26,47 @@ class _Part(NamedTuple):
     values: np.ndarray
 
 
-def frame_of(name: str, blocks: list[Block], choices: Choices) -> pd.DataFrame:
+def frame_of(name: str, blocks: list[SeriesBlock], options: ReadOptions) -> pd.DataFrame:
     """The chosen series of the file `name`."""
-    blocks = _one_frequency(name, _chosen(name, blocks, choices), choices)
+    blocks = _one_frequency(name, _chosen(name, blocks, options), options)
     blocks = _each_once(name, blocks)
-    timelines = [_timeline(block, choices) for block in blocks]
+    timelines = [_timeline(block, options) for block in blocks]
     parts = [
         _Part([series.text for series in block.names], *timeline, values)
-        for block, timeline, values in zip(blocks, timelines, _values(blocks, choices), strict=True)
+        for block, timeline, values in zip(blocks, timelines, _values(blocks, options), strict=True)
     ]
     frame = _assemble(name, parts)
-    return frame if choices.variables is None else frame[list(dict.fromkeys(choices.variables))].copy()
+    return frame if options.variables is None else frame[list(dict.fromkeys(options.variables))].copy()
 
 
-def frame_of_plain(name: str, plain: Plain, choices: Choices) -> pd.DataFrame:
+def frame_of_plain(name: str, plain: Plain, options: ReadOptions) -> pd.DataFrame:
     """The same for a file that the quick reader took."""
-    keep = of_one_frequency(name, plain.periods, choices.calendar)
+    keep = of_one_frequency(name, plain.periods, options.calendar)
     timeline = Timeline(
         name,
         lambda i: f"line {keep[i] + 2}, column 1",
-        choices.calendar,
-        choices.day_first,
+        options.calendar,
+        options.day_first,
         in_file=True,
-        time_zone=choices.time_zone,
+        time_zone=options.time_zone,
         headed_quarters=labels.names_quarters(plain.heading),
     )
     values = plain.values if len(keep) == len(plain.periods) else plain.values[keep]
     return _assemble(name, [_Part(plain.names, *timeline.read([plain.periods[i] for i in keep]), values)])
 
 
-def _chosen(name: str, blocks: list[Block], choices: Choices) -> list[Block]:
+def _chosen(name: str, blocks: list[SeriesBlock], options: ReadOptions) -> list[SeriesBlock]:
     """The series asked for, or else all but the columns of remarks."""
     known = [series.text for block in blocks for series in block.names]
-    if absent := sorted(set(choices.variables or ()) - set(known)):
+    if absent := sorted(set(options.variables or ()) - set(known)):
         raise DataError(f"{name} has no series {absent[0]}.{suggest(absent[0], known)}")
-    wanted = set(known if choices.variables is None else choices.variables)
+    wanted = set(known if options.variables is None else options.variables)
     chosen = []
     remarks = []
     for block in blocks:
         keep = []
         for i, series in enumerate(block.names):
-            if choices.variables is None and _holds_remarks(series.text, block.cells(i), choices.missing):
+            if options.variables is None and _holds_remarks(series.text, block.cells(i), options.missing):
                 remarks.append(series.text)
             elif series.text in wanted:
                 keep.append(i)
@@ -93,20 +93,20 @@ def _holds_remarks(heading: str, cells: list[Cell], missing: list[Cell]) -> bool
     return found
 
 
-def _one_frequency(name: str, blocks: list[Block], choices: Choices) -> list[Block]:
+def _one_frequency(name: str, blocks: list[SeriesBlock], options: ReadOptions) -> list[SeriesBlock]:
     """Frequencies may differ from period to period, or in a file of bimets from series to series."""
     stated = [block.calendar for block in blocks if block.calendar]
     if len(set(stated)) < 2:
-        return [block.with_periods(of_one_frequency(name, block.periods, choices.calendar)) for block in blocks]
-    if choices.calendar not in stated or choices.variables is not None:
+        return [block.with_periods(of_one_frequency(name, block.periods, options.calendar)) for block in blocks]
+    if options.calendar not in stated or options.variables is not None:
         kinds = listing(dict.fromkeys(calendar.name for calendar in stated))
         raise DataError(f"{name} holds series of several frequencies: {kinds}. Pass frequency= to read one.")
-    return [block for block in blocks if block.calendar == choices.calendar]
+    return [block for block in blocks if block.calendar == options.calendar]
 
 
-def _each_once(name: str, blocks: list[Block]) -> list[Block]:
+def _each_once(name: str, blocks: list[SeriesBlock]) -> list[SeriesBlock]:
     """The blocks without exact copies of a series. Two different series of one name are refused."""
-    first: dict[str, tuple[Block, int]] = {}
+    first: dict[str, tuple[SeriesBlock, int]] = {}
     copies = []
     distinct = []
     for block in blocks:
@@ -125,31 +125,31 @@ def _each_once(name: str, blocks: list[Block]) -> list[Block]:
     return distinct
 
 
-def _duplicate(block: Block, series: Name, other: Name) -> DataError:
+def _duplicate(block: SeriesBlock, series: Name, other: Name) -> DataError:
     message = f"duplicate series {series.text}, also in {block.grid.place(other.row, other.column)}."
     if series.row > 0:
         message += " If the names take two lines, pass header= with both numbers."
     return block.grid.error(series.row, series.column, message)
 
 
-def _timeline(block: Block, choices: Choices) -> tuple[Calendar, np.ndarray]:
+def _timeline(block: SeriesBlock, options: ReadOptions) -> tuple[Calendar, np.ndarray]:
     grid = block.grid
     stated = block.calendar
-    if stated and choices.calendar and stated.per_year != choices.calendar.per_year:
-        raise DataError(f"{grid.what} says that it is {stated.name}, but frequency= is {choices.calendar.name}.")
+    if stated and options.calendar and stated.per_year != options.calendar.per_year:
+        raise DataError(f"{grid.what} says that it is {stated.name}, but frequency= is {options.calendar.name}.")
     timeline = Timeline(
         grid.what,
         lambda i: grid.place(block.rows[i], block.column),
-        choices.calendar or stated,
-        choices.day_first,
+        options.calendar or stated,
+        options.day_first,
         in_file=True,
-        time_zone=choices.time_zone,
+        time_zone=options.time_zone,
         headed_quarters=labels.names_quarters(block.heading),
     )
     return timeline.read(block.periods)
 
 
-def _values(blocks: list[Block], choices: Choices) -> list[np.ndarray]:
+def _values(blocks: list[SeriesBlock], options: ReadOptions) -> list[np.ndarray]:
     """The numbers of each block. All are read together, because any of them may show the decimal mark."""
     grid = blocks[0].grid
     ends = np.cumsum([len(block.rows) * len(block.columns) for block in blocks])
@@ -162,7 +162,7 @@ def _values(blocks: list[Block], choices: Choices) -> list[np.ndarray]:
         return DataError(f"{grid.what}, {place} ({block.names[column].text:.60} in {block.periods[row]}): {message}")
 
     cells = [grid.cell(row, column) for block in blocks for row in block.rows for column in block.columns]
-    values = Numerals(error, choices.decimal, choices.missing, grid.separator == ",").read(cells)
+    values = Numerals(error, options.decimal, options.missing, grid.separator == ",").read(cells)
     parts = np.split(values, ends[:-1])
     return [part.reshape(len(block.rows), len(block.columns)) for block, part in zip(blocks, parts, strict=True)]
 

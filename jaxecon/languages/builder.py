@@ -55,7 +55,7 @@ def behavioral(
         raise ModelError(f"{name} ({line}): a behavioral equation needs a coefficient; without one it is an identity")
     if whole(ar, "ar", 0) > 9:
         raise ModelError(f"{name} ({line}): ar must be 9 or less, not {ar}")
-    pdls = _several(pdl)
+    pdls = _as_tuple(pdl)
     if not all(isinstance(item, Pdl) for item in pdls):
         raise ModelError(f"{name} ({line}): pdl takes results of build.almon, not {pdl!r:.60}")
     equation = Equation(
@@ -66,7 +66,7 @@ def behavioral(
         sample=None if sample is None else _sample(sample),
         ar=int(ar),
         pdls=pdls,
-        instruments=tuple(map(tree_of, _several(instruments))),
+        instruments=tuple(map(tree_of, _as_tuple(instruments))),
         place=line,
     )
     for instrument in equation.instruments:
@@ -76,7 +76,9 @@ def behavioral(
     for coefficient in names:
         if coefficient in series:
             raise equation.error(f"{coefficient} is both a variable and a coefficient")
-    linear = tuple(own_restriction(equation, *_sides(equation, item), str(equation)) for item in _several(restrictions))
+    linear = tuple(
+        own_restriction(equation, *_sides(equation, item), str(equation)) for item in _as_tuple(restrictions)
+    )
     return replace(equation, restrictions=linear)
 
 
@@ -225,14 +227,14 @@ class _Traced:
 
 
 def _named(op: str, names: str | Iterable[str]) -> tuple[Term, ...]:
-    listed = names.replace(",", " ").split() if isinstance(names, str) else _several(names)
+    listed = names.replace(",", " ").split() if isinstance(names, str) else _as_tuple(names)
     for name in listed:
         if not isinstance(name, str) or not re.fullmatch(NAME, name):
             raise ModelError(f"{name!r:.60} is not a name: use an ASCII letter, then letters, digits and underscores")
     return tuple(Term(Expr(op, value=str(name))) for name in listed)
 
 
-def _several(items: Any) -> tuple[Any, ...]:
+def _as_tuple(items: Any) -> tuple[Any, ...]:
     alone = isinstance(items, str | Pdl) or not isinstance(items, Iterable) or getattr(items, "shape", None) == ()
     return () if items is None else (items,) if alone else tuple(items)
 
@@ -254,7 +256,7 @@ def _caller() -> str:
 
 
 def _sample(sample: Any) -> tuple[int, int, int, int]:
-    ends = [spell(str(end) if isinstance(end, pd.Period) else end) for end in _several(sample)]
+    ends = [spell(str(end) if isinstance(end, pd.Period) else end) for end in _as_tuple(sample)]
     match ends:
         case [Numbered() as first, Numbered() as last] if all(end.year > 0 < end.number for end in (first, last)):
             if first.per_year is None or last.per_year in (None, first.per_year):

@@ -21,7 +21,7 @@ def check_signs(code: str, source: str) -> None:
     check_size(source, terms=sum(map(code.count, "+-*/^&|;")))
 
 
-class Tally:
+class SizeCheck:
     """Refuses a model as soon as the equations read so far are past the limits."""
 
     def __init__(self, source: str) -> None:

@@ -18,12 +18,26 @@ from jaxecon.model.operations import OPERATIONS
 GRAPH_LOCK = threading.RLock()
 
 
+class Parameter(NamedTuple):
+    """A coefficient, or the rho of an AR error. Two equations may use one name for different ones."""
+
+    equation: str
+    name: str
+
+
+class Expectation(NamedTuple):
+    """The value that a series was expected to take, `lead` periods after the one in which that was expected."""
+
+    series: str
+    lead: int
+
+
 class Leaf(NamedTuple):
     """An input of the graph, `shift` periods from now.
 
     `kind` is "series"; "data", for the recorded value of an endogenous series; "intercept", for all that is added to
-    the right side of an equation; "add-factor"; "coefficient", whose name is (equation, coefficient); or "expected",
-    whose name is (series, lead), for the value that the led series was expected to take, as seen from that period.
+    the right side of an equation; "add-factor"; "coefficient", whose name is a `Parameter`; or "expected", whose name
+    is an `Expectation`.
     """
 
     kind: str

@@ -51,7 +51,10 @@ def _without(needs: Mapping[str, set[str]], removed: set[str]) -> dict[str, set[
 
 
 def _components(needs: Mapping[str, Collection[str]]) -> list[list[str]]:
-    """Tarjan's strongly connected components, each after those it needs; with an explicit stack, for long chains."""
+    """Tarjan's strongly connected components, each after those it needs; with an explicit stack, for long chains.
+
+    SciPy has them too, but importing its graph routines takes longer than reading and ordering most models.
+    """
     index: dict[str, int] = {}
     low: dict[str, int] = {}
     pending: list[str] = []

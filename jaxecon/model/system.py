@@ -2,12 +2,28 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 from jaxecon.model.equation import Equation, current_series
-from jaxecon.model.graph import Graph, Leaf
+from jaxecon.model.graph import Graph, Leaf, Parameter
 from jaxecon.model.notation import Notation
 from jaxecon.model.ordering import Block, order_blocks
 from jaxecon.model.translate import Computed, level_shift, solved_form
+
+
+class LevelShift(NamedTuple):
+    """`add_factors=` act on the equation in `column` through an exogenous `series`, and not on its right side."""
+
+    column: int
+    series: int  # counted among the exogenous ones
+
+
+class ArTerm(NamedTuple):
+    """The equation in `column` carries its error of `lag` periods before, times the rho in `slot`."""
+
+    column: int
+    lag: int
+    slot: int
 
 
 class System:
@@ -19,8 +35,9 @@ class System:
     def __init__(self, equations: Mapping[str, Equation], exogenous: tuple[str, ...], notation: Notation) -> None:
         self.graph = Graph(notation)
         self.endogenous = tuple(equations)
-        self.parameters = tuple((name, c) for name, equation in equations.items() for c in equation.parameters)
-        self.slot = {parameter: slot for slot, parameter in enumerate(self.parameters)}
+        self.parameters = tuple(Parameter(name, own) for name, each in equations.items() for own in each.parameters)
+        self.slot: dict[tuple[str, str], int] = {parameter: slot for slot, parameter in enumerate(self.parameters)}
+
         # Translated by name, so that even the rounding does not depend on the order of the equations.
         forms = {name: solved_form(self.graph, equations[name]) for name in sorted(equations)}
         self.forms = [forms[name] for name in equations]
@@ -29,6 +46,7 @@ class System:
         self.gaps = [form.gap for form in self.forms]
         self.reads = [self.graph.leaves([value]) for value in self.values]
         series = [[leaf for leaf in reads if leaf.kind == "series"] for reads in self.reads]
+
         self.computed = sorted({leaf.name for reads in series for leaf in reads if isinstance(leaf.name, Computed)})
         added = [e.add_factor.series for e in equations.values() if e.add_factor]
         switches = [e.switch for e in equations.values() if e.switch]
@@ -39,9 +57,8 @@ class System:
         self.exogenous = tuple(dict.fromkeys((*exogenous, *implied, *self.computed)))
         self.column = {name: column for column, name in enumerate((*self.endogenous, *self.exogenous))}
         self.named = tuple(name for name in self.column if not isinstance(name, Computed))
-        # (equation, exogenous series) where `add_factors=` act through that series, and not on the right side.
         self.level_shifts = [
-            (self.column[name], self.column[level_shift(name)] - len(equations))
+            LevelShift(self.column[name], self.column[level_shift(name)] - len(equations))
             for name, equation in equations.items()
             if equation.add_factor and equation.add_factor.kind != "side"
         ]
@@ -60,14 +77,14 @@ class System:
         self.order = [self.column[name] for block in self.blocks for name in block.equations]
         self.feedback = [self.column[name] for block in self.blocks for name in block.feedback]
         self.ar_terms = [
-            (self.column[name], lag, self.slot[name, rho])
+            ArTerm(self.column[name], lag, self.slot[name, rho])
             for name, equation in equations.items()
             for lag, rho in enumerate(equation.rhos, 1)
         ]
         # Equations outside a block that hold their own current value on the right, which their author may not expect.
         alone = [block.equations[0] for block in self.blocks if block.simultaneous and len(block) == 1]
         self.self_referring = [name for name in alone if _reads_itself(equations[name])]
-        # The (series, lead) of each expectation that a lagged AR error holds.
+        # Each `Expectation` that a lagged AR error holds.
         self.expectations = sorted({leaf.name for reads in self.reads for leaf in reads if leaf.kind == "expected"})
 
     @cached_property

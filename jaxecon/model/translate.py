@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from jaxecon.model.equation import Equation, is_simple_left
 from jaxecon.model.expression import COMPARISONS, DIFFERENCES, FIXED_DATES, WINDOWS, Expr
-from jaxecon.model.graph import Call, Graph, Node
+from jaxecon.model.graph import Call, Expectation, Graph, Node, Parameter
 from jaxecon.model.inversion import inverted
 
 
@@ -54,7 +54,7 @@ class Translator:
         if op == "variable":
             return self._variable(tree.value, shift)
         if op == "coefficient":
-            return graph.leaf("coefficient", (self._equation, tree.value))
+            return graph.leaf("coefficient", Parameter(self._equation, tree.value))
         if op == "add-factor":
             return graph.leaf("add-factor", tree.value, shift)
         if op == "calendar" or op in FIXED_DATES:
@@ -83,7 +83,7 @@ class Translator:
         if self._seen_from is None or shift <= self._seen_from:
             return series
         # Where no expectation is on record, it came true.
-        expected = graph.leaf("expected", (name, shift - self._seen_from), self._seen_from)
+        expected = graph.leaf("expected", Expectation(name, shift - self._seen_from), self._seen_from)
         return graph.apply("select", graph.apply("missing", expected), series, expected)
 
     def _combine(self, tree: Expr, args: list[int], exact: bool) -> int:
@@ -207,11 +207,11 @@ def _carried_error(graph: Graph, equation: Equation) -> int:
     terms = []
     for lag, rho in enumerate(equation.rhos, 1):
         error = structural_residual(graph, equation, -lag, as_expected=True)
-        terms.append((1.0, graph.multiply(graph.leaf("coefficient", (equation.name, rho)), error)))
+        terms.append((1.0, graph.multiply(graph.leaf("coefficient", Parameter(equation.name, rho)), error)))
     return graph.sum(terms)
 
 
-class Form(NamedTuple):
+class SolvedForm(NamedTuple):
     """The nodes of one equation."""
 
     value: int  # what it gives its variable; if it is `implicit`, the variable less the gap
@@ -220,7 +220,7 @@ class Form(NamedTuple):
     implicit: bool
 
 
-def solved_form(graph: Graph, equation: Equation) -> Form:
+def solved_form(graph: Graph, equation: Equation) -> SolvedForm:
     name, left = equation.name, equation.left
     current, data = graph.leaf("series", name), graph.leaf("data", name)
     extra = graph.sum([(1.0, graph.leaf("intercept", name)), (1.0, _carried_error(graph, equation))])
@@ -256,7 +256,7 @@ def solved_form(graph: Graph, equation: Equation) -> Form:
         mixed = graph.sum([(1.0, value), (1.0, graph.multiply(share, graph.difference(given, value)))])
         mixed = graph.apply("select", graph.apply("equal", share, graph.one), given, mixed)
         value = graph.apply("select", graph.apply("equal", share, graph.zero), value, mixed)
-    return Form(value, gap, bare, implicit)
+    return SolvedForm(value, gap, bare, implicit)
 
 
 def _invert(graph: Graph, equation: Equation, side: int) -> int | None:

@@ -34,19 +34,19 @@ def _mixed(matrix: np.ndarray, normals: np.ndarray) -> np.ndarray:
 _GENERATOR = Generator(np, lambda *args: _numbers(False, *args), lambda *args: _numbers(True, *args), _mixed)
 
 
-def can_serve(program: "Program", arrays: Arrays, guide: Any, sources: Sequence[Source]) -> bool:
+def can_serve(program: "Program", arrays: Arrays, warm_start: Any, sources: Sequence[Source]) -> bool:
     """An intercept is taken as fixed, so it may not hold an add-factor times a rho that is drawn."""
     carried = arrays.add_factors[:, [column for column, _, _ in program.system.ar_terms]].any()
     fixed = not carried or all(source.columns for source in sources)
-    return program.is_direct and program.method.solver == "auto" and guide is not None and fixed
+    return program.is_direct and program.method.solver == "auto" and warm_start is not None and fixed
 
 
-class Direct:
+class DirectBatches:
     def __init__(
         self,
         program: "Program",
         arrays: Arrays,
-        guide: Any,
+        warm_start: Any,
         columns: Sequence[int] | None,
         sources: Sequence[Source],
         paired: bool,
@@ -56,9 +56,9 @@ class Direct:
         # Once it has freed a block this large, glibc keeps a batch's arrays between batches: fewer page faults.
         np.empty(2**21)
         self._sources, self._paired = sources, paired
-        columns = range(arrays.held.shape[1]) if columns is None else columns
-        self.shape = len(arrays.held), len(columns)
-        self._replicator = Replicator(program.layout, arrays, guide, columns, [Moved(s.columns) for s in sources])
+        columns = range(arrays.paths_shape[1]) if columns is None else columns
+        self.shape = arrays.periods, len(columns)
+        self._replicator = Replicator(program.layout, arrays, warm_start, columns, [Moved(s.columns) for s in sources])
 
     def __call__(self, seed: np.ndarray, numbers: list[np.ndarray], which: np.ndarray, paths: np.ndarray) -> np.ndarray:
         """Fills the paths of these replications, a multiple of WIDTH, and tells which the engine must solve again."""

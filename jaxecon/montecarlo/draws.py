@@ -14,12 +14,16 @@ if TYPE_CHECKING:
 
 @storable
 class Source(NamedTuple):
-    """What is drawn, and for which of the model's series. Its numbers are, by `kind`:
+    """What is drawn, and for which of the model's series. Exogenous series come first among the `columns`.
 
-    "mixed", a matrix that standard normals multiply; "rows", to draw from in blocks; "normal" and "uniform", a mean
-    and a scale for each period; "given", the values; "coefficients", and "conditions" for their errors, a factor
-    of the covariance; and
-    "estimates", the change in the coefficients, given. Exogenous series come first among the `columns`.
+    A source comes with numbers, which are by `kind`:
+
+    - "mixed": a matrix that standard normals multiply;
+    - "rows": residuals, to draw from in blocks;
+    - "normal", "uniform": a mean and a scale for each period;
+    - "given": the values;
+    - "coefficients", "conditions": a factor of the covariance of the coefficients, or of the conditions' errors;
+    - "estimates": the change in the coefficients, given.
     """
 
     kind: str
@@ -75,9 +79,11 @@ def draw(
             starts = (uniforms(key, times // source.block, counters) * len(values)).astype(np.int32)
             values = values[(starts + times[:, None] % source.block) % len(values)].swapaxes(1, 2)
         elif source.kind == "normal":
-            values = (values[1] * normals(key, times, counters))[:, None]
+            _, deviation = values
+            values = (deviation * normals(key, times, counters))[:, None]
         elif source.kind == "uniform":
-            values = (values[1] * (2 * uniforms(key, times, counters) - 1))[:, None]
+            _, half_width = values
+            values = (half_width * (2 * uniforms(key, times, counters) - 1))[:, None]
         elif source.kind in ("coefficients", "conditions"):
             values = mixed(values, normals(key, np.arange(values.shape[1]), counters))
         else:
@@ -96,7 +102,7 @@ def with_means(sources: Sequence[Source], numbers: Sequence[Any], deviations: Se
 def disturbed(arrays: Arrays, lags: int, sources: Sequence[Source], draws: Sequence[Any]) -> Arrays:
     import jax.numpy as jnp
 
-    periods, n = arrays.held.shape
+    periods, n = arrays.paths_shape
     for source, values in zip(sources, draws, strict=True):
         if source.kind == "conditions":
             continue

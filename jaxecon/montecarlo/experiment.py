@@ -15,7 +15,7 @@ from jaxecon.estimation.fit import Fit, as_fit, check_calendar
 from jaxecon.estimation.sample import union
 from jaxecon.montecarlo.progress import progress_bar
 from jaxecon.montecarlo.resampling import Refit, Samples
-from jaxecon.montecarlo.shocks import GivenShocks, Shocks
+from jaxecon.montecarlo.shocks import GivenShocks, Shocks, each_shock
 from jaxecon.periods.calendar import Calendar
 from jaxecon.runs.arguments import TOL, critical_value, names_of, whole_number
 from jaxecon.runs.history import data_table
@@ -86,7 +86,7 @@ def estimator_experiment(
     samples = Samples(fit, table, union(refit.sample for refit in refits.values()), shocks, seed, options)
     if samples.given is not None and count > samples.given:
         raise DataError(f"replications={count} is more than the {samples.given} of GivenShocks.")
-    if seed and all(isinstance(each, GivenShocks) for each in (shocks if isinstance(shocks, Sequence) else [shocks])):
+    if seed and all(isinstance(each, GivenShocks) for each in each_shock(shocks)):
         warn("seed= has no effect: GivenShocks are not drawn.")
 
     truth = _measured(fit, statistic)[0]

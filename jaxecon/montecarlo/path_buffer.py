@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 
-class Room:
+class PathBuffer:
     """One large array, which gets huge pages. Fresh small ones cost a quarter of a run in page faults.
 
     It serves the replications from `start` to `stop`, and a little beyond.

@@ -86,7 +86,7 @@ class Quantiles:
         job = self.job
         slow = job.model.forward_looking or any(map(callable, job.numbers))
         elsewhere = self.on_cluster and job.device is not None
-        return not slow and not elsewhere and self.count * job.arrays.held.size <= _QUICK
+        return not slow and not elsewhere and self.count * job.arrays.paths_size <= _QUICK
 
     def _recount(self, q: float, rough: Quantile) -> Quantile:
         """Count again, with a third of the bins inside the present bounds."""

@@ -8,7 +8,8 @@ import pandas as pd
 
 from jaxecon.display import Result, Section, Summary, span_of, tidy
 from jaxecon.errors import DataError, listing, warn
-from jaxecon.montecarlo.job import CAUSES, Job
+from jaxecon.montecarlo.causes import CAUSES
+from jaxecon.montecarlo.job import Job
 from jaxecon.montecarlo.memory import draws_per_period
 from jaxecon.montecarlo.quantiles import MATERIAL, Quantile, Quantiles
 from jaxecon.montecarlo.statistics import Tally

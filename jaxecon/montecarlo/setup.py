@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxecon.errors import DataError, ModelError, SolveError, check_choice, warn
 from jaxecon.estimation.fit import Fit
+from jaxecon.montecarlo.causes import CAUSES, NOT_ESTIMATED, UNDEFINED
 from jaxecon.montecarlo.draws import Source, disturbed, seed_words
-from jaxecon.montecarlo.job import CAUSES, NOT_ESTIMATED, UNDEFINED, Design, Job, Measure, Paths
+from jaxecon.montecarlo.job import Job
 from jaxecon.montecarlo.memory import draws_per_period, require_batches
+from jaxecon.montecarlo.replication import Design, Measure, Paths
 from jaxecon.montecarlo.resampling import BootstrapCoefficients
 from jaxecon.montecarlo.shocks import Shocks, sources_of
 from jaxecon.montecarlo.statistics import Moments, Tally
@@ -21,49 +23,66 @@ from jaxecon.runs.run import Run
 _MOST = 2**32 - 1  # replications are numbered, and counted in bins, with 32 bits
 
 
+class Sampling(NamedTuple):
+    """The arguments of `stochastic_simulate` that say what is drawn, as the user gave them."""
+
+    replications: int | None
+    shocks: Shocks
+    seed: int
+    antithetic: bool = False
+    draw_coefficients: bool | str = False
+    control_variates: bool = False
+
+
 def job_of(
     fit: Fit,
     run: Run,
+    sampling: Sampling,
     measure: Measure,
-    guide: Any,
-    extra: Any,
-    replications: int | None,
-    shocks: Shocks,
-    seed: int,
+    *,
     batch_size: int | None = None,
-    antithetic: Any = False,
-    draw_coefficients: Any = False,
-    control_variates: Any = False,
     errors: np.ndarray | None = None,
 ) -> tuple[Job, int]:
     """The job, and its number of replications. `errors` are the standard deviations of conditions."""
-    drawn: list[tuple[Source, Any]] = list(sources_of(shocks, fit, run, isinstance(draw_coefficients, str)))
-    seed, given = whole_number("seed", seed, 0), [len(values) for source, values in drawn if source.by_replication]
-    count = min(given, default=1000) if replications is None else whole_number("replications", replications, 1)
-    if count > (most := min(given, default=_MOST)):
-        raise DataError(f"replications={count} is more than the {most} {'of GivenShocks' if given else 'allowed'}.")
-    if isinstance(draw_coefficients, str):
-        check_choice("draw_coefficients", draw_coefficients, ("bootstrap",))
-        drawn.append((Source("estimates"), BootstrapCoefficients(fit, run, shocks, seed)))
-    elif draw_coefficients:
+    resampled = isinstance(sampling.draw_coefficients, str)
+    drawn: list[tuple[Source, Any]] = list(sources_of(sampling.shocks, fit, run, resampled))
+    seed = whole_number("seed", sampling.seed, 0)
+    count = _count(sampling.replications, given=[len(values) for source, values in drawn if source.by_replication])
+    if resampled:
+        check_choice("draw_coefficients", sampling.draw_coefficients, ("bootstrap",))
+        drawn.append((Source("estimates"), BootstrapCoefficients(fit, run, sampling.shocks, seed)))
+    elif sampling.draw_coefficients:
         if fit._no_cov:
             raise ModelError(f"coefficients cannot be drawn: {fit._no_cov}.")
         drawn.append((Source("coefficients"), fit._cov_factor))
     if errors is not None and errors.any():
         drawn.append((Source("conditions"), np.diag(errors)))
-    design = Design(measure, tuple(source for source, _ in drawn), bool(antithetic), bool(control_variates))
-    _check_design(design, count)
-    if draw_coefficients and all(run.arrays.held[:, run.system.column[name]].all() for name in fit._owners):
-        warn("draw_coefficients= has no effect: every estimated equation is exogenized.")
+
+    sources = tuple(source for source, _ in drawn)
     numbers = [values for _, values in drawn]
-    draws = draws_per_period(design.sources, numbers)
+    design = Design(measure, sources, bool(sampling.antithetic), bool(sampling.control_variates))
+    _check_design(design, count)
+    estimated = [run.system.column[name] for name in fit._owners]
+    if sampling.draw_coefficients and run.arrays.exogenized[:, estimated].all():
+        warn("draw_coefficients= has no effect: every estimated equation is exogenized.")
+
+    draws = draws_per_period(sources, numbers)
     if batch_size is None:
         batch = batch_for(run, count, draws)
     else:
         batch = whole_number("batch_size", batch_size, 1)
         require_batches(run, batch, count, draws)
-    batch += batch % 2 if antithetic else 0  # a pair stays in one batch
-    return Job.of(run, design, guide, extra, seed_words(seed), numbers, batch), count
+    if sampling.antithetic:
+        batch += batch % 2  # a pair stays in one batch
+    return Job.of(run, design, seed_words(seed), numbers, batch), count
+
+
+def _count(replications: int | None, given: list[int]) -> int:
+    """How many replications to run, where `GivenShocks` hold these numbers of them."""
+    count = min(given, default=1000) if replications is None else whole_number("replications", replications, 1)
+    if count > (most := min(given, default=_MOST)):
+        raise DataError(f"replications={count} is more than the {most} {'of GivenShocks' if given else 'allowed'}.")
+    return count
 
 
 def _check_design(design: Design, count: int) -> None:
@@ -149,6 +168,6 @@ def _diagnosis(run: Run, job: Job, number: int, cause: int) -> str | None:
     except (SolveError, DataError) as error:
         return str(error)
     if cause == UNDEFINED and isinstance(measure, Paths) and measure.expressions is not None:
-        fault = measure.expressions.fault(moved, paths, job.extra)
+        fault = measure.expressions.fault(moved, paths, job.inputs)
         return fault and f"{fault}."
     return None

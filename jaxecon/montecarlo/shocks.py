@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from jaxecon.errors import DataError, ModelError, check_choice, listing, suggest, warn
+from jaxecon.errors import DataError, ModelError, check_choice, first_true, listing, suggest, warn
 from jaxecon.estimation.covariance import factor
 from jaxecon.estimation.fit import Fit
 from jaxecon.montecarlo.draws import Source
@@ -61,7 +61,8 @@ Shocks: TypeAlias = Shock | Sequence[Shock] | None
 Drawn: TypeAlias = tuple[Source, np.ndarray]
 
 
-def _listed(shocks: Any) -> list[Any]:
+def each_shock(shocks: Any) -> list[Any]:
+    """Only a list or tuple is several: an array or a table is one mistake, to be named as such."""
     return list(shocks) if isinstance(shocks, list | tuple) else [] if shocks is None else [shocks]
 
 
@@ -70,7 +71,7 @@ def resampling_like(shocks: Shocks) -> Shock:
 
     A frame of residuals may leave equations out, whose coefficients would then seem to be known exactly.
     """
-    first = next((shock for shock in _listed(shocks) if isinstance(shock, str | Bootstrap)), "bootstrap")
+    first = next((shock for shock in each_shock(shocks) if isinstance(shock, str | Bootstrap)), "bootstrap")
     return Bootstrap(block=first.block) if isinstance(first, Bootstrap) else first
 
 
@@ -80,7 +81,7 @@ def sources_of(shocks: Shocks, fit: Fit, run: Run, resampled: bool = False) -> l
     `resampled` says that a generator also chooses how histories are drawn, so that it has a use in any case.
     """
     found = []
-    for shock in _listed(shocks):
+    for shock in each_shock(shocks):
         if isinstance(shock, GivenShocks):
             found.append(_given(shock, run))
         elif isinstance(shock, Noise):
@@ -117,7 +118,7 @@ def _warn_if_idle(shock: Shock, source: Source, numbers: np.ndarray, run: Run) -
 
 def _felt(run: Run, name: str) -> np.ndarray:
     """The periods in which a shock to this variable reaches an equation that is solved."""
-    solved = ~run.arrays.held
+    solved = ~run.arrays.exogenized
     if name in run.model.equations:
         return solved[:, run.system.column[name]]
     felt = np.zeros(run.periods, bool)
@@ -183,7 +184,8 @@ def _bootstrap(shock: Bootstrap, fit: Fit, run: Run) -> Drawn:
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"Bootstrap takes a DataFrame with a column for each equation, not {type(frame).__name__}.")
     columns, values = _columns(run, frame.columns), frame.apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    for row, column in np.argwhere(~np.isfinite(values) & frame.notna().to_numpy(bool))[:1]:
+    if place := first_true(~np.isfinite(values) & frame.notna().to_numpy(bool)):
+        row, column = place
         raise DataError(f"Bootstrap: {frame.columns[column]} in {frame.index[row]} is not a finite number.")
     rows, block = values[~np.isnan(values).any(axis=1)], whole_number("block", shock.block, 1)
     if len(rows) <= block or not columns:

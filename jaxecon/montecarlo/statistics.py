@@ -45,6 +45,7 @@ class Bins(NamedTuple):
     """Bins that cover the whole line: of equal width in z/(|z| + 2), where z = (value - centre)/scale.
 
     In a cell that is `tied`, many values may equal the least or the greatest, as on a floor or for an event.
+    Unlike a sketch such as the t-digest, counts in fixed bins merge exactly, and bound the error of a quantile.
     """
 
     centre: np.ndarray
@@ -95,25 +96,41 @@ def _suits_kernels(values: np.ndarray) -> bool:
     return is_in_use() and values.size > 0 and values.dtype == float and values.strides[1] == 8
 
 
-def _summary(values: np.ndarray) -> np.ndarray:
-    """Rows of the mean, the sum of squares about it, the least and the greatest."""
-    found, count = np.empty((4, len(values))), values.shape[1]
+class _Summary(NamedTuple):
+    """Of each cell: the mean, the sum of squares about it, the least value and the greatest."""
+
+    mean: np.ndarray
+    squares: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def _summary(values: np.ndarray) -> _Summary:
+    found = np.empty((4, len(values)))
+    count = values.shape[1]
     if _suits_kernels(values):
         library().call("summarise", [*values.shape, values.strides[0] // 8], values, found)
-        if np.isfinite(found[1]).all():
-            shift = found[0] / count
-            found[0], found[1] = values[:, 0] + shift, np.maximum(found[1] - count * shift**2, 0)
-            return found
+        total, squares, low, high = found  # the first two are taken about each cell's first value
+        if np.isfinite(squares).all():
+            shift = total / count
+            return _Summary(values[:, 0] + shift, np.maximum(squares - count * shift**2, 0), low, high)
     for cells in _blocks(values):
         block = values[cells]
-        found[:, cells] = *Moments.of(block)[1:], block.min(axis=1), block.max(axis=1)
-    return found
+        moments = Moments.of(block)
+        found[:, cells] = moments.mean, moments.squares, block.min(axis=1), block.max(axis=1)
+    return _Summary(*found)
 
 
 def _ties(values: np.ndarray) -> np.ndarray:
     """How many values of each cell equal its least, and how many its greatest."""
     ends = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
     return np.array([np.count_nonzero(values == end, axis=1) for end in ends])
+
+
+class Failure(NamedTuple):
+    replication: int
+    period: int
+    cause: int
 
 
 @dataclass
@@ -136,7 +153,7 @@ class Tally:
     kept: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     crossed: int = 0  # replications that solved, but on another branch than the baseline
     failed: int = 0
-    failures: list[tuple[int, int, int]] = field(default_factory=list)  # replication, period, status
+    failures: list[Failure] = field(default_factory=list)
 
     def add(self, numbers: np.ndarray, values: np.ndarray, units: np.ndarray | None) -> None:
         if not len(numbers):
@@ -146,10 +163,10 @@ class Tally:
         found = _summary(values)
         ties = np.zeros((2, len(values)), np.int64)
         if self.bins is not None and self.counts is not None:
-            self.bins.add(self.counts, np.nan_to_num(values) if np.isnan(found[2]).any() else values)
+            self.bins.add(self.counts, np.nan_to_num(values) if np.isnan(found.low).any() else values)
             ties[:, self.bins.tied] = _ties(values[self.bins.tied])
-        self.values = self.values.merged(Moments(len(numbers), found[0], found[1]))
-        self._widen(found[2], found[3], ties[0], ties[1])
+        self.values = self.values.merged(Moments(len(numbers), found.mean, found.squares))
+        self._widen(found.low, found.high, *ties)
         if units is not None:
             self.units = self.units.merged(Moments.of(units))
         if self.keep:

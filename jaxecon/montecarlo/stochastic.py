@@ -13,12 +13,13 @@ from jaxecon.estimation.fit import Fit
 from jaxecon.languages.arguments import parse_expression
 from jaxecon.model.model import Model
 from jaxecon.montecarlo.changes import Changes
-from jaxecon.montecarlo.conditional import Inputs, Meeting
-from jaxecon.montecarlo.job import Job, Paths
+from jaxecon.montecarlo.conditional import Meeting, MeetingInputs
+from jaxecon.montecarlo.job import Job
 from jaxecon.montecarlo.memory import require_bins, require_paths
 from jaxecon.montecarlo.quantiles import Quantiles, bin_count, binned, pilot_count
+from jaxecon.montecarlo.replication import Paths
 from jaxecon.montecarlo.result import MonteCarlo
-from jaxecon.montecarlo.setup import check_surprises, checked, foreseen_series, job_of
+from jaxecon.montecarlo.setup import Sampling, check_surprises, checked, foreseen_series, job_of
 from jaxecon.montecarlo.shocks import Shocks
 from jaxecon.montecarlo.workers import tally_of
 from jaxecon.periods.calendar import PeriodLike
@@ -98,8 +99,8 @@ def stochastic_simulate(
     texts = _labelled(expressions)
     no_variables = bool(texts) and isinstance(variables, list | tuple) and not variables
     names = [] if no_variables else endogenous_names("variables", variables, run.model)
-    for label in (label for label in texts if label in names):
-        raise DataError(f"expressions= has the label {label}, which is also one of the variables.")
+    if taken := [label for label in texts if label in names]:
+        raise DataError(f"expressions= has the label {taken[0]}, which is also one of the variables.")
     trees = [parse_expression(text, "the expression", run.model._notation, extended=True) for text in texts.values()]
     derived = expressions_of(run, trees) if trees else None
     window = None if derived is None else derived.window(run, add_factors)
@@ -113,16 +114,15 @@ def stochastic_simulate(
         warn("percent_changes=True has no effect: it applies to variables=, which names none.")
     changed = names if percent_changes else []
     measure: Any = Paths(columns, derived, bool(anticipated))
-    extra: Any = window
+    inputs: Any = window
     if met is not None:
-        measure, extra = Meeting(measure, met.conditions.expressions, tuple(met.equations)), Inputs.of(met, window)
-    variants: dict[str, Any] = {
-        "antithetic": antithetic,
-        "draw_coefficients": draw_coefficients,
-        "control_variates": control_variates,
-    }
-    variants["errors"] = None if met is None else met.conditions.errors
-    job, count = job_of(fit, run, measure, None, extra, replications, shocks, seed, batch_size, **variants)
+        measure, inputs = (
+            Meeting(measure, met.conditions.expressions, tuple(met.equations)),
+            MeetingInputs.of(met, window),
+        )
+    sampling = Sampling(replications, shocks, seed, antithetic, draw_coefficients, control_variates)
+    errors = None if met is None else met.conditions.errors
+    job, count = job_of(fit, run, sampling, measure, batch_size=batch_size, errors=errors)
     if not anticipated:
         check_surprises(run, job.design.sources)
     _warn_of_idle_arguments(run, job, seed, anticipated, keep_paths and memory != _MEMORY)
@@ -139,7 +139,7 @@ def stochastic_simulate(
         raise DataError(f"on the deterministic solution, {fault}.")
     deterministic = run.frame(measured(baseline.paths), [*names, *texts])
     actual = run.frame(measured(run.arrays.endogenous[run.inside]), [*names, *texts])
-    job = replace(job, guide=baseline.guide)
+    job = replace(job, warm_start=baseline.warm_start, inputs=inputs)
     if changed:
         before = run.history.table.window(changed, run.first - 1, run.periods)
         job = replace(job, changes=Changes(before, deterministic[changed].to_numpy(), kind == "dynamic"))
@@ -170,6 +170,6 @@ def _labelled(expressions: Any) -> dict[str, str]:
         pairs = [(text, text) for text in expressions]
     else:
         pairs = [] if expressions is None else [(expressions, expressions)]
-    for part in (part for pair in pairs for part in pair if not isinstance(part, str)):
-        raise DataError(f"expressions= takes texts, or a dict of them by label, not {part!r:.60}.")
+    if wrong := [part for pair in pairs for part in pair if not isinstance(part, str)]:
+        raise DataError(f"expressions= takes texts, or a dict of them by label, not {wrong[0]!r:.60}.")
     return dict(pairs)

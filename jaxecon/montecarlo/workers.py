@@ -12,7 +12,7 @@ from typing import Any
 from jaxecon.errors import DataError
 from jaxecon.montecarlo.job import Job
 from jaxecon.montecarlo.memory import replication_bytes
-from jaxecon.montecarlo.path_buffer import Room
+from jaxecon.montecarlo.path_buffer import PathBuffer
 from jaxecon.montecarlo.progress import progress_bar
 from jaxecon.montecarlo.statistics import Tally
 from jaxecon.runs.programs import core_count, find_devices
@@ -46,7 +46,7 @@ def tally_of(job: Job, replications: int, client: Any = None, progress: bool | N
     """The replications numbered from `start` to `replications - 1`."""
     total = Tally(job.bins, job.keep)
     if job.keep and client is None and job.changes is None:
-        job = replace(job, room=Room(start, replications))
+        job = replace(job, buffer=PathBuffer(start, replications))
     batches = 1 if job.keep and client is None else max(1, min(_TASK, (replications - start) // job.batch // 16))
     size = job.batch * batches
     tasks = ((first, min(size, replications - first), first // size) for first in range(start, replications, size))

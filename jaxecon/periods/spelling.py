@@ -1,4 +1,4 @@
-"""The ways people write a period or a date."""
+"""The ways people write a period or a date. `pandas.Period` refused seven of eight such spellings."""
 
 import datetime
 import re

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.display import span_of
-from jaxecon.errors import DataError, SolveError, listing, warn
+from jaxecon.errors import DataError, SolveError, listing, none_or_many, warn
 from jaxecon.estimation.given import parameter_of
 from jaxecon.periods.table import Table
 from jaxecon.policy.write_back import instrument_values
@@ -25,6 +25,13 @@ class Trial(NamedTuple):
     change: np.ndarray
     run: Run
     paths: np.ndarray
+
+
+class Chosen(NamedTuple):
+    """What a cell stands for. A coefficient has no period."""
+
+    name: str
+    period: Any
 
 
 class Choices(NamedTuple):
@@ -46,9 +53,9 @@ class Choices(NamedTuple):
     @classmethod
     def read(cls, run: Run, instruments: Bounded, when: When, coefficients: Bounded = ()) -> "Choices":
         instruments, when = run.model._fold(instruments), run.model._fold(when)
-        names = listed("instruments", instruments)
+        names = items_of("instruments", instruments)
         names = instrument_names(run, names) if names else []
-        keys = listed("coefficients", coefficients)
+        keys = items_of("coefficients", coefficients)
         labels = [parameter_of(run.model, key, "coefficients") for key in keys]
         if len(set(labels)) < len(labels):
             raise DataError("coefficients= must name each coefficient once.")
@@ -75,11 +82,10 @@ class Choices(NamedTuple):
         """For each cell, its position in `titles`."""
         return np.concatenate([np.nonzero(self.moving)[1], len(self.names) + np.arange(len(self.slots))])
 
-    def places(self) -> list[tuple[str, Any]]:
-        """The name and the period of each cell. A coefficient has no period."""
+    def places(self) -> list[Chosen]:
         periods = [*self.run.index[np.nonzero(self.moving)[0]], *[None] * len(self.slots)]
         titles = self.titles
-        return [(titles[owner], period) for owner, period in zip(self.owners, periods, strict=True)]
+        return [Chosen(titles[owner], period) for owner, period in zip(self.owners, periods, strict=True)]
 
     def describe(self, cells: np.ndarray) -> str:
         """The cells of this mask, in words."""
@@ -103,7 +109,7 @@ class Choices(NamedTuple):
         places = self.places()
         signs = np.where(values == self.high, "<=", ">=")
         bound = np.flatnonzero(self.binding(change))
-        return listing(f"{places[at][0]} {signs[at]} {values[at]:g} in {places[at][1]}" for at in bound)
+        return listing(f"{places[at].name} {signs[at]} {values[at]:g} in {places[at].period}" for at in bound)
 
     def applied(self, values: np.ndarray) -> Run:
         """The run with these values in the cells. It goes by way of zero, so that they arrive unrounded."""
@@ -123,13 +129,13 @@ class Choices(NamedTuple):
             return None
 
 
-def listed(argument: str, given: Any) -> list[Any]:
-    """One item or several, as a list."""
+def items_of(argument: str, given: Any) -> list[Any]:
+    """The names or texts that an argument of a search gives."""
     if given is not None and not isinstance(given, Iterable):
         raise DataError(f"{argument}= takes a string or a list of them, not {given!r:.60}.")
     if isinstance(given, pd.DataFrame):
         warn(f"{argument}= reads only the column names of a table. Give bounds as a dict from name to (low, high).")
-    return [] if given is None else [given] if isinstance(given, str) else list(given)
+    return none_or_many(given)
 
 
 def _moving(run: Run, names: list[str], when: When) -> np.ndarray:

@@ -65,7 +65,7 @@ class Kinks:
         self.choices = expressions.choices
         run = self.choices.run
         smooth = not any(node.op in STEPS for node in run.system.graph.nodes)
-        equations = ~run.arrays.held if whole_model or smooth else upstream(expressions, wanted)
+        equations = ~run.arrays.exogenized if whole_model or smooth else upstream(expressions, wanted)
         owners = [run.who(column) for column in range(equations.shape[1])]
         groups = [
             _Group(fit, Formulas.of_model(self.choices), owners, equations),

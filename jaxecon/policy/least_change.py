@@ -1,7 +1,8 @@
 """The linear problem inside each Newton step: the least change, within bounds, that comes closest to an effect.
 
 With J the slopes, e the effect, and diagonal weights S and W, it minimises (e - J x)' S (e - J x), and among the x that
-do so it minimises x' W x. No array here is larger than J, so the cells may be very many.
+do so it minimises x' W x. No array here is larger than J, so the cells may be very many. SciPy's `lsq_linear` has
+bounds, but no second criterion.
 """
 
 from collections import Counter
@@ -9,37 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-_SINGULAR = 1e-11  # relative to the largest singular value, once units are taken out
+from jaxecon.runs.equilibration import Equilibrated
+
 _ROUNDING = 1e-11  # relative to the terms of a sum
 _MANY = 10  # cells for each row, beyond which the bounds that bind are first guessed by a penalty
 _RETURNS = 50  # to the same bounds; after so many, only rounding error pulls on them
 _PULL = 1e-9  # likewise: a weaker pull does not take a cell off its bound
-
-
-class Equilibrated(NamedTuple):
-    """A matrix with rows and columns of like size, and what each was divided by."""
-
-    matrix: np.ndarray
-    rows: np.ndarray
-    columns: np.ndarray
-
-    @classmethod
-    def of(cls, matrix: np.ndarray) -> "Equilibrated":
-        rows = np.ones(matrix.shape[0])
-        columns = np.ones(matrix.shape[1])
-        for _ in range(8):
-            sizes = abs(matrix).max(axis=1, initial=0), abs(matrix).max(axis=0, initial=0)
-            down, across = (np.sqrt(np.where(size > 0, size, 1.0)) for size in sizes)
-            matrix = matrix / down[:, None] / across
-            rows = rows * down
-            columns = columns * across
-        return cls(matrix, rows, columns)
-
-    def decomposed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """U, s and V' of the thin singular value decomposition, cut to the rank."""
-        left, sizes, right = np.linalg.svd(self.matrix, full_matrices=False)
-        rank = int((sizes > _SINGULAR * sizes.max(initial=0)).sum())
-        return left[:, :rank], sizes[:rank], right[:rank]
 
 
 def multipliers_of(slopes: np.ndarray, gradient: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from jaxecon.model.graph import Graph, Leaf
 from jaxecon.policy.choices import Choices, Trial
 from jaxecon.runs.expressions import Expressions
 from jaxecon.runs.memory import require_memory
-from jaxecon.simulation.derivatives import Route
+from jaxecon.simulation.derivatives import Differentiation
 
 Reader = Callable[[Leaf], Any]
 
@@ -103,7 +103,9 @@ class Formulas:
             f"the derivatives in {choices.cells.size:,} values of instruments",
             "Take fewer instruments or periods, or limit the periods of some with when=.",
         )
-        response = jacobian(fit, run, trial.paths, choices.cells, columns, Route()).value if columns else np.empty(0)
+        response = (
+            jacobian(fit, run, trial.paths, choices.cells, columns, Differentiation()).value if columns else np.empty(0)
+        )
         row_at = _numbered(wanted)
         cell_at = _numbered(choices.moving)
 

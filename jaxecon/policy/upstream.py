@@ -9,7 +9,7 @@ def upstream(formulas: Formulas, wanted: np.ndarray) -> np.ndarray:
     """Over (period, equation): whether the formulas depend on it, in the (period, root) that are `wanted`."""
     run = formulas.choices.run
     # A set of periods is an integer with one bit for each, so that a lag is a shift.
-    solved = [_bits(~held) for held in run.arrays.held.T]
+    solved = [_bits(~exogenized) for exogenized in run.arrays.exogenized.T]
     reached = [0] * len(solved)
     pending = [(formulas.graph.leaves([root]), _bits(wanted[:, at])) for at, root in enumerate(formulas.roots)]
     while pending:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxecon.errors import DataError
+from jaxecon.errors import DataError, first_true
 from jaxecon.model.graph import Leaf
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import add_factor_window
@@ -18,7 +18,8 @@ from jaxecon.series.adjustment import ZERO_IF_ABSENT
 def instrument_values(run: Run, names: Sequence[str]) -> np.ndarray:
     """The (periods, instruments) paths as they stand, which must be complete."""
     values = Cells.of_instruments(run, names).values(run.arrays).reshape(run.periods, len(names))
-    for t, at in np.argwhere(~np.isfinite(values))[:1]:
+    if place := first_true(~np.isfinite(values)):
+        t, at = place
         raise run.history.missing(Leaf("series", names[at]), run.first + t, "instruments=")
     return values
 

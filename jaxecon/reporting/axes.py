@@ -105,12 +105,12 @@ def stacked_bars(ax: Axes, x: np.ndarray, parts: Iterable[tuple[str, Any, str]])
     above, below = np.zeros(len(x)), np.zeros(len(x))
     for label, part, colour in parts:
         heights = np.nan_to_num(np.asarray(part, float))
-        ax.bar(x, heights, 0.85, np.where(heights < 0, below, above), color=colour, label=listed(label))
+        ax.bar(x, heights, 0.85, np.where(heights < 0, below, above), color=colour, label=legend_label(label))
         above, below = above + np.maximum(heights, 0), below + np.minimum(heights, 0)
     return below.min(), above.max()
 
 
-def listed(label: str) -> str:
+def legend_label(label: str) -> str:
     """matplotlib leaves out of a legend what starts with an underscore."""
     return f" {label}" if label.startswith("_") else label
 

@@ -50,7 +50,7 @@ def multipliers(
 ) -> Axes:
     """The path of a target after a change in an instrument in `period`, by default the first, with a pointwise band."""
     expect("multipliers", result, Multipliers, "multipliers")
-    matrix, run, critical = result.matrix, result._derived.run, critical_value(level)
+    matrix, run, critical = result.matrix, result._delta.run, critical_value(level)
     target = one_of("target", target, matrix.index.unique("target"))
     instrument = one_of("instrument", instrument, matrix.columns.unique("instrument"))
     t = 0 if period is None else run.history.calendar.ordinal(period) - run.first

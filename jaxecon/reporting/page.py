@@ -167,16 +167,16 @@ def _settings(scope: Scope, by_default: bool) -> dict[str, str]:
     run, options = scope.run, scope.options
     names = run.model.endogenous
     some = by_default and len(scope.variables) < len(names)
-    held = [
+    exogenized = [
         name if column.all() else f"{name} ({run.label(column.argmax())} to {run.label(column.nonzero()[0][-1])})"
-        for name, column in zip(names, run.arrays.held.T, strict=True)
+        for name, column in zip(names, run.arrays.exogenized.T, strict=True)
         if column.any()
     ]
     settings = {
         "Range": scope.span,
         "Variables": ", ".join(scope.variables) + f" (the most connected of {len(names)})" * some,
         "Instruments": ", ".join(map(scope.instrument, scope.instruments)),
-        "Exogenized": listing(held, 40),
+        "Exogenized": listing(exogenized, 40),
         "Add-factors": listing((n for n, own in zip(names, run.arrays.add_factors.T, strict=True) if own.any()), 40),
         "Solver": f"{options.solver}, tolerance {options.tol:g}",
     }

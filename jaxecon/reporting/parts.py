@@ -15,7 +15,7 @@ from jaxecon.reporting.settings import any_glyphs, report_style
 
 
 @dataclass(frozen=True)
-class Text:
+class PageText:
     """`kind` is "prose", "code" or "heading"."""
 
     text: str
@@ -23,7 +23,7 @@ class Text:
 
 
 @dataclass(frozen=True)
-class Grid:
+class PageTable:
     """A table whose first column names its rows. `words` tells, for each column, whether it holds text."""
 
     header: list[str]
@@ -63,7 +63,7 @@ class Fold:
     kind = "fold"
 
 
-Part: TypeAlias = Text | Grid | Facts | Gallery | Fold
+Part: TypeAlias = PageText | PageTable | Facts | Gallery | Fold
 
 
 def cell(value: Any) -> str:
@@ -76,14 +76,14 @@ def cell(value: Any) -> str:
     return f"{number + 0.0:.0f}" if number.is_integer() and abs(number) < 1e15 else f"{number:#.6g}".rstrip(".")
 
 
-def grid(frame: pd.DataFrame, **headings: str) -> Grid:
+def grid(frame: pd.DataFrame, **headings: str) -> PageTable:
     """A table. `headings` choose its columns and name them; a column without any value is left out."""
     frame = frame[list(headings)].rename(columns=headings) if headings else frame
     columns = {str(name): [cell(value) for value in values] for name, values in frame.items()}
     columns = {name: cells for name, cells in columns.items() if any(cells)}
     words = [not all(map(_is_number, filter(None, cells))) for cells in columns.values()]
     rows = [list(row) for row in zip(map(str, frame.index), *columns.values(), strict=True)]
-    return Grid([str(frame.index.name or "").capitalize(), *columns], rows, [True, *words])
+    return PageTable([str(frame.index.name or "").capitalize(), *columns], rows, [True, *words])
 
 
 def facts(figures: Any) -> Facts:

@@ -22,8 +22,8 @@ from jaxecon.reporting.axes import (
     band,
     expect,
     legend,
+    legend_label,
     line,
-    listed,
     one_of,
     percent,
     period_axis,
@@ -98,7 +98,7 @@ def scenario(
                 ax,
                 x,
                 path(base, x),
-                listed(baseline.name) if isinstance(baseline, Scenario) else "Baseline",
+                legend_label(baseline.name) if isinstance(baseline, Scenario) else "Baseline",
                 *_BASELINE,
                 1.2,
             )
@@ -108,7 +108,7 @@ def scenario(
         number = next((at for at, look in enumerate(_LOOKS) if not _lines(ax, look)), len(ax.lines))
         values = path(frames[title], x) if show == "levels" else gaps[title].iloc[:, 0]
         unnamed = f"Scenario {number + 1}" if number else "Scenario"
-        line(ax, x, values, listed(title or unnamed), *_LOOKS[number % len(_LOOKS)])
+        line(ax, x, values, legend_label(title or unnamed), *_LOOKS[number % len(_LOOKS)])
     if any(runs) or len(ax.get_legend_handles_labels()[0]) > 1:
         legend(ax)
     return ax

@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxecon.analysis.attribution import attribute
 from jaxecon.reporting import causes, paths
-from jaxecon.reporting.parts import Fold, Gallery, Grid, Part, Text, grid, picture
+from jaxecon.reporting.parts import Fold, Gallery, PageTable, PageText, Part, grid, picture
 from jaxecon.reporting.scope import Scope
 from jaxecon.scenarios.briefing import briefing
 from jaxecon.scenarios.shown import label_of
@@ -19,9 +19,9 @@ def scenarios(scope: Scope) -> Iterator[Part]:
         inherited = base.assumptions.to_numpy().tolist()
         derived = each is not base and rows[: len(inherited)] == inherited
         rows = [row[1:] for row in rows[len(inherited) * derived :]]
-        yield Text(f"Assumptions of {each.name}" + f", beyond those of {base.name}" * derived, "heading")
-        yield Grid(["Kind", "Variables", "From", "To", "Change"], rows, [True] * 5) if rows else Text("None.")
-    yield Text("Paths", "heading")
+        yield PageText(f"Assumptions of {each.name}" + f", beyond those of {base.name}" * derived, "heading")
+        yield PageTable(["Kind", "Variables", "From", "To", "Change"], rows, [True] * 5) if rows else PageText("None.")
+    yield PageText("Paths", "heading")
     yield Gallery([picture(paths.scenario, scope.scenarios, base, name) for name in scope.variables])
     table = briefing(scope.scenarios, dict.fromkeys(scope.variables, ("level", "difference")[: 1 + bool(others)]))
     for each in scope.scenarios:
@@ -30,7 +30,9 @@ def scenarios(scope: Scope) -> Iterator[Part]:
 
 def attribution(scope: Scope) -> Iterator[Part]:
     base, *others = scope.scenarios
-    yield Text(f"The difference from {base.name}, split among the inputs that differ. The parts add up to the total.")
+    yield PageText(
+        f"The difference from {base.name}, split among the inputs that differ. The parts add up to the total."
+    )
     for each in others:
         why = attribute(each, base, scope.variables)
         pictures = [picture(causes.attribution, why, name, labels=each.labels) for name in scope.variables]

@@ -133,7 +133,11 @@ def connections(model: Model) -> dict[str, int]:
 def main_variables(run: Run) -> list[str]:
     """The most connected of those that are solved, in the model's order."""
     scores = connections(run.model)
-    names = [name for name, held in zip(run.model.endogenous, run.arrays.held.T, strict=True) if not held.all()]
+    names = [
+        name
+        for name, exogenized in zip(run.model.endogenous, run.arrays.exogenized.T, strict=True)
+        if not exogenized.all()
+    ]
     top = set(sorted(names, key=lambda name: -scores[name])[:VARIABLES])
     return [name for name in names if name in top] or list(run.model.endogenous[:VARIABLES])
 
@@ -153,8 +157,8 @@ def main_instruments(run: Run, table: Table, variables: list[str]) -> list[str]:
         changes = np.sort(changes[np.isfinite(changes)])
         return (np.diff(changes) > 1e-6 * abs(changes).max(initial=0)).sum() >= 3
 
-    held = run.arrays.held.all(axis=0)
-    behavioral = [name for name in order if name in run.model.behavioral and not held[run.system.column[name]]]
+    exogenized = run.arrays.exogenized.all(axis=0)
+    behavioral = [name for name in order if name in run.model.behavioral and not exogenized[run.system.column[name]]]
     moving = list(filter(varies, exogenous))
     if len(moving) > INSTRUMENTS:
         with contextlib.suppress(JaxeconError), collected_warnings():  # without a solution, the nearest come first

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from jaxecon.analysis.delta import Derived
+from jaxecon.analysis.delta import DeltaMethod
 from jaxecon.analysis.forecast import forecast
 from jaxecon.analysis.linearise import linearisation_point
 from jaxecon.analysis.multipliers import Multipliers
@@ -14,7 +14,7 @@ from jaxecon.display import by_period
 from jaxecon.errors import ModelError, listing
 from jaxecon.montecarlo.stochastic import stochastic_simulate
 from jaxecon.reporting import inference, paths, structure
-from jaxecon.reporting.parts import Fold, Gallery, Part, Text, facts, grid, picture
+from jaxecon.reporting.parts import Fold, Gallery, PageText, Part, facts, grid, picture
 from jaxecon.reporting.scope import Scope, connections
 from jaxecon.runs.perturbations import Cells, instrument_names
 from jaxecon.simulation.derivatives import Directions, Response
@@ -50,25 +50,25 @@ def _structure(scope: Scope) -> Iterator[Part]:
     order: list[Part] = []
     for block in model.blocks:
         kind = f"Simultaneous, with feedback through {', '.join(block.feedback)}" if block.simultaneous else "Recursive"
-        order += [Text(kind, "heading"), Text(", ".join(block), "code")]
+        order += [PageText(kind, "heading"), PageText(", ".join(block), "code")]
     yield Fold("Solving order", order)
-    yield Fold("Exogenous series", [Text(", ".join(model.exogenous) or "None", "code")])
+    yield Fold("Exogenous series", [PageText(", ".join(model.exogenous) or "None", "code")])
     if model.labels:
-        yield Fold("Labels", [Text(f"{name}: {label}", "code") for name, label in model.labels.items()])
+        yield Fold("Labels", [PageText(f"{name}: {label}", "code") for name, label in model.labels.items()])
     lines = [line for equation in model.equations.values() for line in equation.lines]
-    yield Fold("Equations", [Text(text, "code") for text in lines], len(lines) <= _SHORT)
+    yield Fold("Equations", [PageText(text, "code") for text in lines], len(lines) <= _SHORT)
 
 
 def _estimates(scope: Scope) -> Iterator[Part]:
     fit = scope.fit
     if not fit.model.behavioral:
-        yield Text("The model has no coefficients to estimate.")
+        yield PageText("The model has no coefficients to estimate.")
         return
     if fit.params.empty:
         raise ModelError("the model is not estimated: pass the result of estimate.")
     statistics = fit.statistics
     summary = fit.summary()
-    yield Text(f"{summary.title}.")
+    yield PageText(f"{summary.title}.")
     overview = grid(
         statistics.assign(method=statistics["method"].str.upper()),
         method="Method",
@@ -85,11 +85,11 @@ def _estimates(scope: Scope) -> Iterator[Part]:
     folds, parts = dict[str, Fold](), list[Part]()
     for heading, body in summary.sections:
         if isinstance(body, str) and heading:  # an equation's first section
-            parts = [Text(body, "code")]
+            parts = [PageText(body, "code")]
             folds[statistics.index[len(folds)]] = Fold(heading, parts, len(statistics) <= 3)
         else:
-            parts += [Text(heading, "heading")] if heading else []
-            parts.append(Text(body) if isinstance(body, str) else _summary_table(body))
+            parts += [PageText(heading, "heading")] if heading else []
+            parts.append(PageText(body) if isinstance(body, str) else _summary_table(body))
     near = [name for name in folds if name in scope.variables or len(folds) <= _SHORT]
     yield from (folds.pop(name) for name in near)
     if folds:
@@ -109,12 +109,12 @@ def _summary_table(table: pd.DataFrame) -> Part:
 
 def _tracking(scope: Scope) -> Iterator[Part]:
     simulation = simulate(*scope.arguments, **scope.options.keywords())
-    yield Text(f"A dynamic simulation of {scope.span}, without disturbances, against the data.")
+    yield PageText(f"A dynamic simulation of {scope.span}, without disturbances, against the data.")
     yield Gallery([picture(paths.tracking, simulation, name, labels=scope.labels) for name in scope.variables])
     table = goodness_of_fit(simulation.paths, scope.data)
     columns = {"n": "N", "rmse": "RMSE", "relative_rmse": "Relative RMSE", "mape": "MAPE, %", "theil_u": "Theil's U"}
     yield grid(table.loc[scope.variables], **columns)
-    yield Text(
+    yield PageText(
         "Theil's U compares relative changes. Near zero they mean little, and a series that crosses it has no MAPE."
     )
     if len(table) > len(scope.variables):
@@ -139,7 +139,7 @@ def _fans(scope: Scope) -> Iterator[Part]:
         progress=False,
         **scope.conditions | scope.options.keywords(),
     )
-    yield Text(
+    yield PageText(
         f"{drawn.replications:,} replications of {scope.span} with normal disturbances (seed {scope.seed}), "
         f"of which {drawn.failed:,} failed. The coefficients stay at their estimates."
     )
@@ -156,14 +156,14 @@ def _fans(scope: Scope) -> Iterator[Part]:
 
 
 def _in_last_period(scope: Scope, tables: dict[str, pd.DataFrame]) -> Iterator[Part]:
-    yield Text(f"In {scope.run.label(scope.run.periods - 1)}", "heading")
+    yield PageText(f"In {scope.run.label(scope.run.periods - 1)}", "heading")
     yield grid(pd.DataFrame({name: table.iloc[-1] for name, table in tables.items()}).rename_axis("variable"))
 
 
 def _forecast_errors(scope: Scope) -> Iterator[Part]:
     _need_disturbances(scope)
     result = forecast(*scope.arguments, scope.variables, **scope.conditions | scope.options.keywords())
-    yield Text(
+    yield PageText(
         "The error of the linearised model, given the exogenous paths. Its two parts are added as if independent, "
         "which they are only after the estimation sample."
     )
@@ -185,7 +185,7 @@ def _lasting_change(scope: Scope) -> Multipliers:
     run, paths = linearisation_point(run)
     columns_shown = tuple(run.system.column[name] for name in scope.variables)
     response = Response(Cells.of_instruments(run, names), columns_shown, Directions(len(names), stride=len(names)))
-    derived = Derived(scope.fit, run, paths, response, lanes=len(names))
+    derived = DeltaMethod(scope.fit, run, paths, response, lanes=len(names))
     rows, columns = by_period(run.index, scope.variables, "target"), by_period(run.index[:1], names, "instrument")
     return Multipliers(pd.DataFrame(derived.value.reshape(len(rows), -1) + 0.0, rows, columns), "Sustained", derived)
 
@@ -196,7 +196,7 @@ def _multipliers(scope: Scope) -> Iterator[Part]:
             "no exogenous series acts on these variables. Name an endogenous one in instruments= for its add-factor."
         )
     result, run = _lasting_change(scope), scope.run
-    yield Text(
+    yield PageText(
         f"The effect of one more unit of an instrument from {run.label(0)} on, along the simulation of {scope.span}. "
         + (result.note or "Standard errors come from the covariance of the coefficients, by the delta method.")
     )
@@ -213,7 +213,7 @@ def _multipliers(scope: Scope) -> Iterator[Part]:
             Gallery([picture(inference.multipliers, result, target, name, labels=scope.labels) for target in moved])
         ]
         if still := [variable for variable in scope.variables if variable not in moved]:
-            parts.append(Text(f"No effect on {listing(still)}."))
+            parts.append(PageText(f"No effect on {listing(still)}."))
         parts.append(grid(pd.DataFrame(columns).rename_axis("variable")))
         title = f"Effects of {scope.instrument(name)}"
         yield Fold(title, parts, name == scope.instruments[0] or len(table) <= 18 * run.periods)
@@ -228,18 +228,20 @@ def _roots(scope: Scope) -> Iterator[Part]:
         result = roots(*arguments, relative=True, **options)
     verdict = result._verdict.heading()  # the figures of the whole verdict are rounded, so they are given apart
     scale = "relative to its growth path" if result.relative else "in levels"
-    yield Text(f"The model linearised in {run.label(last)}, {scale}, with lags from the data. {verdict}.")
+    yield PageText(f"The model linearised in {run.label(last)}, {scale}, with lags from the data. {verdict}.")
     if result._verdict.saddle is not None:
-        yield Text(f"The Blanchard-Kahn count gives {result._verdict.saddle}.")
+        yield PageText(f"The Blanchard-Kahn count gives {result._verdict.saddle}.")
     elif np.isfinite(result.statistic):
         root = result._verdict.tested.iloc[0]
-        yield Text("The test is one-sided: a small p puts the largest root, exact unit roots aside, inside the circle.")
+        yield PageText(
+            "The test is one-sided: a small p puts the largest root, exact unit roots aside, inside the circle."
+        )
         yield facts(
             {"Modulus": root["modulus"], "Std. error": root["modulus_se"], "z": result.statistic, "p": result.p_value}
         )
     table = result.table[result.table["modulus"] > 0]
     if table.empty:
-        yield Text("There is no root but zero: no lagged variable carries a shock on for good.")
+        yield PageText("There is no root but zero: no lagged variable carries a shock on for good.")
         return
     table = table.set_axis(pd.RangeIndex(1, len(table) + 1, name="root"))
     columns = {"real": "Real", "imag": "Imaginary (±)", "modulus": "Modulus", "modulus_se": "S.E. of modulus"}

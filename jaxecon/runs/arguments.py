@@ -113,7 +113,8 @@ def add_factor_window(
         return np.zeros((count, len(model.endogenous)))
     table = Table.from_frame(add_factors, "add_factors", calendar)
     titles = _add_factor_titles(table, model)
-    for name in table.unused(titles):
+    if unknown := table.unused(titles):
+        name = unknown[0]
         if model._fold(name) in model.exogenous:
             raise ModelError(f"add_factors: {name} is exogenous and has no equation. Change it in the data instead.")
         raise ModelError(f"add_factors: {name} is not an endogenous variable.{suggest(name, model.endogenous)}")
@@ -136,23 +137,23 @@ def _add_factor_titles(table: Table, model: Model) -> list[str]:
     return list(titles.values())
 
 
-def held_window(exogenize: Exogenize, model: Model, calendar: Calendar, first: int, count: int) -> np.ndarray:
+def exogenized_window(exogenize: Exogenize, model: Model, calendar: Calendar, first: int, count: int) -> np.ndarray:
     """For each period and equation, whether the variable takes its data."""
-    held = np.zeros((count, len(model.endogenous)), dtype=bool)
+    exogenized = np.zeros((count, len(model.endogenous)), dtype=bool)
     if exogenize is None:
-        return held
+        return exogenized
     if isinstance(exogenize, pd.DataFrame):
         raise DataError("exogenize= takes names, not values. Put the values in the data.")
     for name in names_of("exogenize", exogenize, model.endogenous, "an endogenous variable"):
         when = exogenize[name] if isinstance(exogenize, Mapping) else True
-        column = held[:, model._system.column[name]]
+        column = exogenized[:, model._system.column[name]]
         if isinstance(when, bool | np.bool_):
             column[:] = when
         else:
             for pair in when if holds_ranges(when, calendar) else [when]:
                 start, length = span_of_pair(f"exogenize[{name!r}], unless it is True,", pair, calendar)
                 column[max(start - first, 0) : max(start + length - first, 0)] = True
-    return held
+    return exogenized
 
 
 def terminal_rules(terminal: Terminal, model: Model) -> tuple[tuple[int, str], ...]:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def warn_of_own_values(run: "Run") -> None:
     """Outside a block, bimets evaluates such an equation once, from the data."""
-    solved = [name for name in run.system.self_referring if not run.arrays.held[:, run.system.column[name]].all()]
+    solved = [name for name in run.system.self_referring if not run.arrays.exogenized[:, run.system.column[name]].all()]
     if solved and run.kind != "residual":
         warn(
             f"the right side of {listing(run.model.equations[name] for name in solved)} holds the variable's own"
@@ -39,8 +39,10 @@ def fixed_in_range(run: "Run") -> dict[str, list[str]]:
 def warn_of_fixed_dates(run: "Run") -> None:
     if run.kind != "dynamic":
         return
-    held = {name for name, always in zip(run.model.endogenous, run.arrays.held.all(axis=0), strict=True) if always}
-    solved = set(run.model.endogenous) - held
+    exogenized = {
+        name for name, always in zip(run.model.endogenous, run.arrays.exogenized.all(axis=0), strict=True) if always
+    }
+    solved = set(run.model.endogenous) - exogenized
     if found := [series for series, names in fixed_in_range(run).items() if not solved.isdisjoint(names)]:
         warn(f"{listing(found)} is taken inside the run, and reads the data there, not the solution.")
 
@@ -55,7 +57,7 @@ def doubts(run: "Run", outcome: "Outcome") -> Iterator[str]:
         )
     if len(rows := np.flatnonzero(outcome.remarks == UNDETERMINED)):
         t = int(rows[0])
-        lines = singular_blocks(run.model, run.reader(outcome.paths), run.arrays.held[t], t, sure=True)
+        lines = singular_blocks(run.model, run.reader(outcome.paths), run.arrays.exogenized[t], t, sure=True)
         opening = (
             f"in {listing(map(run.label, rows.tolist()), 4)} the solution is one of many, which the start values chose."
         )
@@ -71,7 +73,7 @@ def doubts(run: "Run", outcome: "Outcome") -> Iterator[str]:
 
 def _crossing(run: "Run", outcome: "Outcome", t: int) -> str:
     """The feedback variables of the blocks whose sign changes in period t, or if that is not known of all that can."""
-    assert outcome.guide is not None
-    blocks, signs = run.system.curved_blocks, outcome.guide.signs
+    assert outcome.warm_start is not None
+    blocks, signs = run.system.curved_blocks, outcome.warm_start.signs
     changed = [block for at, block in enumerate(blocks) if t and signs[t, at] != signs[t - 1, at]]
     return listing(name for block in changed or blocks for name in block.feedback)

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxecon.display import span_of
 from jaxecon.engine.arrays import Arrays, margin
 from jaxecon.engine.identity import storable
-from jaxecon.errors import DataError, ModelError, suggest, warn
+from jaxecon.errors import DataError, ModelError, first_true, suggest, warn
 from jaxecon.languages.arguments import parse_expression
 from jaxecon.model.expression import FIXED_DATES, Expr
 from jaxecon.model.graph import Graph, Leaf
@@ -113,7 +113,8 @@ class Expressions:
 
     def fault(self, run: Run, paths: np.ndarray, window: np.ndarray) -> str | None:
         """Why an expression has no value on these paths, if that is so."""
-        for t, at in np.argwhere(~np.isfinite(self(run.arrays, paths, window, np)))[:1]:
+        if place := first_true(~np.isfinite(self(run.arrays, paths, window, np))):
+            t, at = place
             values = self.graph.values(self.roots, self.reader(run.arrays, paths, window, np))
             cause = describe_fault(self.graph, first_fault(self.graph, self.roots[at], values, t), values, t)
             return f"{self.trees[at].written(self.model._notation)} has no value in {run.label(t)}: {cause}"

@@ -22,15 +22,15 @@ _TERMINAL = (
 def explain(run: "Run", paths: np.ndarray, status: np.ndarray) -> JaxeconError:
     """The error for a run whose search ended at these paths."""
     model, system, graph = run.model, run.system, run.system.graph
-    read, held = run.reader(paths), run.arrays.held
+    read, exogenized = run.reader(paths), run.arrays.exogenized
     together = run.kind == "residual" or run.stacked  # one status then stands for all periods
     values = graph.values(system.values, read)
     now = np.column_stack([read(Leaf("series", name)) for name in model.endogenous])
-    wanted = np.column_stack([np.broadcast_to(values[root], len(held)) for root in system.values])
+    wanted = np.column_stack([np.broadcast_to(values[root], len(exogenized)) for root in system.values])
     with np.errstate(all="ignore"):
-        gaps = np.where(held, 0.0, wanted - now)
+        gaps = np.where(exogenized, 0.0, wanted - now)
         relative = np.nan_to_num(np.abs(gaps) / (np.abs(wanted) + np.abs(now)))
-    undefined = ~np.isfinite(wanted) & ~held
+    undefined = ~np.isfinite(wanted) & ~exogenized
     t = int(np.flatnonzero(status)[0])
     if together:
         t = int(undefined.any(axis=1).argmax() if undefined.any() else relative.max(axis=1).argmax())
@@ -41,7 +41,7 @@ def explain(run: "Run", paths: np.ndarray, status: np.ndarray) -> JaxeconError:
         opening = f"no unique solution in {when}."
         if together:
             opening = f"no unique solution from {run.label(0)} on: the equations of all periods together are singular."
-        lines = singular_blocks(model, read, held[t], t, sure=not together)
+        lines = singular_blocks(model, read, exogenized[t], t, sure=not together)
         if together and run.method.terminal:
             lines.append(_TERMINAL)
         elif not together and run.method.solver != "gauss-seidel" and (relative[t] < 1e-12).all():

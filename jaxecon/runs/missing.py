@@ -32,17 +32,17 @@ def gaps_of(model: Model, arrays: Arrays, method: Method, first: int, solves: bo
 
     Unless the run `solves`, even the current endogenous values are needed.
     """
-    system, (periods, n), lags = model._system, arrays.held.shape, margin(model._system)
+    system, (periods, n), lags = model._system, arrays.paths_shape, margin(model._system)
     blank = ~np.isfinite(np.concatenate([arrays.endogenous, arrays.exogenous], axis=1))
     if not blank.any():
         return []
     names, found = list(system.column), []
 
-    unheld = blank[lags : lags + periods, :n] & arrays.held
-    for column in np.flatnonzero(unheld.any(axis=0)):
+    without_data = blank[lags : lags + periods, :n] & arrays.exogenized
+    for column in np.flatnonzero(without_data.any(axis=0)):
         advice = " Extend the series, or give exogenize= a range that its data cover."
         found.append(
-            Gap(Leaf("series", names[column]), first + np.flatnonzero(unheld[:, column]), "exogenize=", advice)
+            Gap(Leaf("series", names[column]), first + np.flatnonzero(without_data[:, column]), "exogenize=", advice)
         )
 
     equations, columns, shifts = _reads(model)[blank.any(axis=0)[_reads(model)[:, 1]]].T
@@ -50,7 +50,7 @@ def gaps_of(model: Model, arrays: Arrays, method: Method, first: int, solves: bo
     unknown = (when >= 0) & (when < periods) if method.dynamic else shifts == 0
     ruled = (when >= periods) & np.isin(columns, [column for column, _ in method.terminal])
     given = ((columns < n) & unknown & solves) | ruled
-    lacking = blank[lags + when, columns] & ~given & ~arrays.held[:, equations]
+    lacking = blank[lags + when, columns] & ~given & ~arrays.exogenized[:, equations]
     for at in np.flatnonzero(lacking.any(axis=0)):
         leaf = Leaf("series", names[columns[at]], int(shifts[at]))
         who = f"the equation of {model.equations[names[equations[at]]]}"

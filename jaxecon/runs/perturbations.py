@@ -1,4 +1,4 @@
-"""The inputs of a run that an analysis moves: instruments, initial values, disturbances or coefficients."""
+"""The cells of a run's inputs that an analysis moves: instruments, initial values, disturbances or coefficients."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -39,9 +39,10 @@ class Cells(NamedTuple):
         """The arrays with a change added to each cell; JAX arrays if the change is one."""
         import jax.numpy as jnp
 
-        for field in dict.fromkeys(field for field, _ in self.places):
-            chosen = np.array([at for at, (name, _) in enumerate(self.places) if name == field])
-            index = tuple(np.array([self.places[at][1] for at in chosen]).T)
+        fields, indices = zip(*self.places, strict=True) if self.places else ((), ())
+        for field in dict.fromkeys(fields):
+            chosen = np.array([at for at, name in enumerate(fields) if name == field])
+            index = tuple(np.array([indices[at] for at in chosen]).T)
             if isinstance(change, np.ndarray):
                 array: Any = np.array(getattr(arrays, field))
                 array[index] += change[chosen]
@@ -55,12 +56,13 @@ class Cells(NamedTuple):
         equations, found = list(run.model.equations.values()), []
         for field, index in self.places:
             array = getattr(run.arrays, field)
+            column = index[-1]
             if field == "coefficients":
                 size = abs(array[index])
             elif field in ("add_factors", "disturbances"):
-                size = abs(paths[:, index[1]]).max() * equations[index[1]].shifts_level
+                size = abs(paths[:, column]).max() * equations[column].shifts_level
             else:
-                size = np.fmax(abs(array[index]), 1e-3 * np.fmax.reduce(abs(array[:, index[1]])))
+                size = np.fmax(abs(array[index]), 1e-3 * np.fmax.reduce(abs(array[:, column])))
             found.append(size if size > 0 else 1.0)
         return np.array(found)
 
@@ -71,7 +73,7 @@ def instrument_names(run: Run, given: Names) -> list[str]:
     if not names:
         raise DataError("instruments= names no variable.")
     for name in names:
-        if name in run.model.equations and run.arrays.held[:, system.column[name]].all():
+        if name in run.model.equations and run.arrays.exogenized[:, system.column[name]].all():
             warn(f"the instrument {name} stands for an add-factor, which has no effect while {name} is exogenized.")
     if fixed := [series for series, read in fixed_in_range(run).items() if not set(read).isdisjoint(names)]:
         warn(f"{listing(fixed)} reads an instrument inside the run, but keeps the value that it has on the data.")

@@ -17,7 +17,7 @@ from jaxecon.model.graph import Leaf
 from jaxecon.model.model import Model
 from jaxecon.model.system import System
 from jaxecon.periods.table import Table
-from jaxecon.runs.arguments import add_factor_window, held_window, number_between, terminal_rules, whole_number
+from jaxecon.runs.arguments import add_factor_window, exogenized_window, number_between, terminal_rules, whole_number
 from jaxecon.runs.dating import dated_model
 from jaxecon.runs.doubts import doubts
 from jaxecon.runs.failure import explain
@@ -84,7 +84,7 @@ class Run:
             np.ascontiguousarray(window[:, n : len(system.column)]),
             add_factor_window(options.add_factors, model, history.calendar, start, count),
             np.zeros((periods, n)),
-            held_window(options.exogenize, model, history.calendar, first, periods),
+            exogenized_window(options.exogenize, model, history.calendar, first, periods),
             np.float64(number_between("tol", options.tol, 0, 1)),
             foresight(system, foreseen[:, :n]),
             np.int32(0 if limit is None else min(whole_number("solver_iterations", limit, 1), 2**30)),
@@ -98,7 +98,7 @@ class Run:
 
     @property
     def periods(self) -> int:
-        return len(self.arrays.held)
+        return self.arrays.periods
 
     @cached_property
     def inside(self) -> slice:
@@ -131,11 +131,11 @@ class Run:
         return run
 
     def with_coefficients(self) -> "Run":
-        """This run with zeros for the coefficients that are not estimated, which only a held equation may lack."""
+        """This run with zeros for coefficients that are not estimated, which only an exogenized equation may lack."""
         arrays, system = self.arrays, self.system
         if (unknown := np.isnan(arrays.coefficients)).any():
-            names = dict.fromkeys(system.parameters[slot][0] for slot in np.flatnonzero(unknown))
-            if needed := [name for name in names if not arrays.held[:, system.column[name]].all()]:
+            names = dict.fromkeys(system.parameters[slot].equation for slot in np.flatnonzero(unknown))
+            if needed := [name for name in names if not arrays.exogenized[:, system.column[name]].all()]:
                 raise ModelError(
                     f"the coefficients of {listing(needed)} are not estimated: pass the result of estimate."
                 )
@@ -205,7 +205,7 @@ class Run:
 
     def paths_near(self, other: "Run") -> np.ndarray:
         """The solution, found more quickly from that of a run that differs little and holds the same variables."""
-        paths = self.program.near(self.arrays, other.solve(quiet=True).guide)
+        paths = self.program.near(self.arrays, other.solve(quiet=True).warm_start)
         return self.solve(quiet=True).paths if paths is None else paths
 
     def solve(self, quiet: bool = False) -> "Outcome":

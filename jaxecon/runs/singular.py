@@ -9,6 +9,7 @@ from jaxecon.errors import listing
 from jaxecon.model.derivative import gradients
 from jaxecon.model.graph import Leaf
 from jaxecon.model.model import Model
+from jaxecon.runs.equilibration import Equilibrated
 from jaxecon.runs.undefined import at
 
 _DENSE = 1500  # the largest block whose singular equations are looked for
@@ -16,15 +17,16 @@ _NULL = 1e-9  # a singular value below this, in a matrix of entries near 1, is z
 _PART = 1e-6  # the least entry of a null vector that counts
 
 
-def singular_blocks(model: Model, read: Callable[[Leaf], Any], held: np.ndarray, t: int, sure: bool) -> list[str]:
+def singular_blocks(model: Model, read: Callable[[Leaf], Any], exogenized: np.ndarray, t: int, sure: bool) -> list[str]:
     """Lines on each singular block in period t. If one is `sure` to be, the nearest to singular stands in."""
     column, lines, found = model._system.column, [], []
     for block in (block for block in model.blocks if block.simultaneous):
-        free = [name for name in block.equations if not held[column[name]]]
+        free = [name for name in block.equations if not exogenized[column[name]]]
         if len(free) > _DENSE:
             lines.append(f"The block around {listing(block.feedback, 3)} is too large to search for the cause.")
         elif free:
-            found.append((free, *np.linalg.svd(_equilibrated(jacobian(model, free, read, t)))))
+            scaled = Equilibrated.of(jacobian(model, free, read, t), passes=16)
+            found.append((free, *np.linalg.svd(scaled.matrix)))
     floor = max(_NULL, min((sizes[-1] for _, _, sizes, _ in found), default=0.0) * sure)
     for names, left, sizes, right in found:
         if (null := sizes <= floor).any():
@@ -62,13 +64,6 @@ def _without_row(vectors: np.ndarray, row: int) -> np.ndarray:
     """The vectors, projected on their combinations that are zero in this row."""
     unit = vectors[row] / np.linalg.norm(vectors[row])
     return vectors - np.outer(vectors @ unit, unit)
-
-
-def _equilibrated(matrix: np.ndarray) -> np.ndarray:
-    for axis in (1, 0) * 12:
-        sizes = np.abs(matrix).max(axis=axis, keepdims=True)
-        matrix = matrix / np.sqrt(np.where(sizes > 0, sizes, 1.0))
-    return matrix
 
 
 def jacobian(model: Model, names: list[str], read: Callable[[Leaf], Any], t: int) -> np.ndarray:

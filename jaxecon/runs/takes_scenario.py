@@ -14,14 +14,14 @@ CHECKED = "jaxecon.checked"  # a key of `DataFrame.attrs`: a scenario has made s
 
 
 @runtime_checkable
-class Bound(Protocol):
+class ScenarioLike(Protocol):
     def _verb_arguments(self, solved: bool) -> dict[str, Any]:
         """With `solved`, the data hold the solution too, so that a run may start at any period of it."""
 
 
 class Verb(Protocol[Arguments, Returned]):
     @overload
-    def __call__(self, scenario: Bound, /, *args: Any, **options: Any) -> Returned: ...
+    def __call__(self, scenario: ScenarioLike, /, *args: Any, **options: Any) -> Returned: ...
     @overload
     def __call__(self, *args: Arguments.args, **options: Arguments.kwargs) -> Returned: ...
 

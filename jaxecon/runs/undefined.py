@@ -54,7 +54,7 @@ def describe_fault(graph: Graph, node: int, values: Mapping[int, Any], t: int) -
 def spell(leaf: Leaf, notation: Notation) -> str:
     """A leaf as the user would write it."""
     if leaf.kind == "coefficient":
-        return str(leaf.name[1])
+        return str(leaf.name.name)
     if leaf.kind == "expected":
-        return f"the expected {notation.shifted(leaf.name[0], leaf.name[1] + leaf.shift)}"
+        return f"the expected {notation.shifted(leaf.name.series, leaf.name.lead + leaf.shift)}"
     return notation.shifted(leaf.name if leaf.kind in ("series", "data") else f"ADDFACTOR({leaf.name})", leaf.shift)

@@ -21,11 +21,11 @@ def warn_unused(run: Run, data: pd.DataFrame) -> None:
 
 
 def _acting(run: Run) -> np.ndarray:
-    """Where in its window an add-factor would act: in an equation that is not held, or in its AR error."""
+    """Where in its window an add-factor would act: in an equation that is not exogenized, or in its AR error."""
     acts = np.zeros(run.arrays.add_factors.shape, bool)
-    acts[run.inside] = ~run.arrays.held
+    acts[run.inside] = ~run.arrays.exogenized
     for column, lag, _ in run.system.ar_terms:
-        acts[run.inside.start - lag : run.inside.stop - lag, column] |= ~run.arrays.held[:, column]
+        acts[run.inside.start - lag : run.inside.stop - lag, column] |= ~run.arrays.exogenized[:, column]
     return acts
 
 
@@ -44,14 +44,15 @@ def _add_factors(run: Run) -> Iterator[str]:
     if (outside := given & idle & ~inside).any():
         whose = "" if (outside == given).all() else f" of {listing(np.array(names)[outside])}"
         yield f"the add-factors{whose} have no effect: all that are not zero lie outside {span_of(run.index)}."
-    if (held := idle & inside).any():
-        yield f"the add-factors of {listing(np.array(names)[held])} have no effect: the variable is exogenized there."
+    if (exogenized := idle & inside).any():
+        whose = listing(np.array(names)[exogenized])
+        yield f"the add-factors of {whose} have no effect: the variable is exogenized there."
 
 
 def _exogenize(run: Run) -> Iterator[str]:
     exogenize = run.options.exogenize
     for name, when in exogenize.items() if isinstance(exogenize, Mapping) else ():
-        if isinstance(when, tuple | list) and not run.arrays.held[:, run.system.column[name]].any():
+        if isinstance(when, tuple | list) and not run.arrays.exogenized[:, run.system.column[name]].any():
             yield f"exogenizing {name} has no effect: its range lies outside {span_of(run.index)}."
 
 
@@ -105,7 +106,7 @@ def _solved_alone(run: Run, name: str) -> np.ndarray:
     """The rows in which the data of a series are only start values. With an add-factor, they may be tracked."""
     rows, column = np.zeros(len(run.arrays.exogenous), bool), run.system.column[name]
     if name in run.model.equations and run.kind != "residual":
-        rows[run.inside] = ~run.arrays.held[:, column] & ~run.arrays.add_factors[run.inside, column].any()
+        rows[run.inside] = ~run.arrays.exogenized[:, column] & ~run.arrays.add_factors[run.inside, column].any()
     return rows & ~_read(run, name, current=False) if run.kind == "static" else rows
 
 

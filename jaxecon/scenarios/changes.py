@@ -10,7 +10,14 @@ import pandas as pd
 from jaxecon.errors import DataError, ModelError, listing, warn
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.periods.table import Table
-from jaxecon.runs.arguments import Exogenize, Names, add_factor_window, endogenous_names, held_window, variable_names
+from jaxecon.runs.arguments import (
+    Exogenize,
+    Names,
+    add_factor_window,
+    endogenous_names,
+    exogenized_window,
+    variable_names,
+)
 from jaxecon.runs.options import Options
 from jaxecon.runs.run import Run
 from jaxecon.scenarios.state import Assumption, Condition, State
@@ -46,8 +53,8 @@ def with_inputs(state: State, add_factors: pd.DataFrame | None, exogenize: Exoge
             names = listing(frame.columns[values.any(axis=0)])
             state = noted(state, "add-factor", names, rows[0], rows[-1], "as given", add_factors=frame)
     exogenize = Options(exogenize=exogenize).spelt_as(model).exogenize
-    state = replace(state, held=held_window(exogenize, model, calendar, state.first, state.periods))
-    ranges = state.held_ranges()
+    state = replace(state, exogenized=exogenized_window(exogenize, model, calendar, state.first, state.periods))
+    ranges = state.exogenized_ranges()
     if isinstance(exogenize, dict) and (idle := [name for name in exogenize if exogenize[name] and name not in ranges]):
         warn(f"exogenizing {listing(idle)} has no effect: the range lies outside the scenario.")
     for name, first, last in ((name, *span) for name, spans in ranges.items() for span in spans):
@@ -81,13 +88,13 @@ def shifted(state: State, name: str, start: Any, end: Any, amounts: dict[str, An
     first, last = _range(state, name, start, end)
     if sum(amount is not None for amount in amounts.values()) != 1:
         raise DataError("shift needs one of by= and to=.")
-    if state.held[first - state.first : last - state.first + 1, model._system.column[name]].all():
+    if state.exogenized[first - state.first : last - state.first + 1, model._system.column[name]].all():
         warn(f"shifting {name} has no effect: it is held in all these periods.")
     frame = _changed(state, state.add_factors, name, first, last, amounts)
     return noted(state, "add-factor", name, first, last, _in_words(amounts), add_factors=frame)
 
 
-def held(state: State, name: str, start: Any, end: Any, amounts: dict[str, Any], reference: Any) -> State:
+def exogenized(state: State, name: str, start: Any, end: Any, amounts: dict[str, Any], reference: Any) -> State:
     model = state.fit.model
     if model._fold(name) in model.exogenous:
         raise ModelError(f"{name} is exogenous, and so is held already. Move it with adjust.")
@@ -101,9 +108,9 @@ def held(state: State, name: str, start: Any, end: Any, amounts: dict[str, Any],
         change = f"{change} from its baseline" if change else "at its baseline"
     if any(amount is not None for amount in amounts.values()):
         data = _changed(state, data, name, first, last, amounts)
-    mask = state.held.copy()
+    mask = state.exogenized.copy()
     mask[rows, model._system.column[name]] = True
-    return noted(state, "held", name, first, last, change, data=data, held=mask)
+    return noted(state, "held", name, first, last, change, data=data, exogenized=mask)
 
 
 def conditioned_on(
@@ -112,7 +119,7 @@ def conditioned_on(
     """The conditions are kept at the values that they reach, so that one with an error does not count twice."""
     options = Options(arguments["add_factors"], arguments["exogenize"], terminal=state.terminal)
     fit, run = prepare(state.fit, arguments["data"], arguments["start"], arguments["end"], options)
-    new = _listed(Conditions.read(run, given, errors), run)
+    new = _one_by_one(Conditions.read(run, given, errors), run)
     replaced = {(each.text, each.period) for each in new}
     every = [*(each for each in state.conditions if (each.text, each.period) not in replaced), *new]
     state = replace(state, through=None if through is None else tuple(endogenous_names("through", through, run.model)))
@@ -126,7 +133,7 @@ def conditioned_on(
     frame = state.add_factors.copy()
     frame.iloc[-state.periods :] += np.where(point.run.arrays.disturbances.any(axis=0), added, 0.0)
     reached = point.conditions._replace(values=point.conditions.on(point.run, point.paths))
-    state = replace(state, add_factors=frame, conditions=_listed(reached, run))
+    state = replace(state, add_factors=frame, conditions=_one_by_one(reached, run))
     how = f", through {listing(state.through)}" if state.through else ""
     for text, period, value, error in new:
         change = f"= {value:g}{f' ± {error:g}' * bool(error)}{how}"
@@ -134,7 +141,7 @@ def conditioned_on(
     return state
 
 
-def _listed(conditions: Conditions, run: Run) -> tuple[Condition, ...]:
+def _one_by_one(conditions: Conditions, run: Run) -> tuple[Condition, ...]:
     rows = zip(*conditions.cells, conditions.values.tolist(), conditions.errors.tolist(), strict=True)
     return tuple(Condition(conditions.titles[at], run.first + int(t), value, error) for t, at, value, error in rows)
 

@@ -80,14 +80,14 @@ def with_published(state: State, variables: Names | None) -> State:
     for length in np.unique(lengths[lengths > 0]).tolist() or [1]:
         names = ", ".join(np.array(model.endogenous)[lengths == length]) or "none"
         state = noted(state, _PUBLISHED, names, state.first, state.first + length - 1, "kept")
-    return replace(state, held=state.held | kept)
+    return replace(state, exogenized=state.exogenized | kept)
 
 
 def warn_of_ragged_edge(state: State) -> None:
     if any(assumption.kind == _PUBLISHED for assumption in state.assumptions):
         return
     before, now = _published(state)[:2]
-    if (before & ~now).any() and (lost := now & ~state.held[0]).any():
+    if (before & ~now).any() and (lost := now & ~state.exogenized[0]).any():
         warn(
             f"{listing(np.array(state.fit.model.endogenous)[lost])} have published values in"
             f" {state.calendar.label(state.first)}, which the solution replaces. To keep them, use keep_published()."

@@ -100,8 +100,8 @@ class Scenario(Result):
 
     @property
     def exogenize(self) -> dict[str, list[tuple[Any, Any]]]:
-        """For each variable that is held, its ranges."""
-        return self._state.held_ranges()
+        """For each variable that is exogenized, its ranges."""
+        return self._state.exogenized_ranges()
 
     @property
     def labels(self) -> Mapping[str, str]:
@@ -176,7 +176,7 @@ class Scenario(Result):
         reference = self._state.reference
         reference = self._simulation.paths if reference is None and to is None else reference
         amounts = {"by": by, "percent": percent, "to": to}
-        return self._of(changes.held(self._state, name, start, end, amounts, reference))
+        return self._of(changes.exogenized(self._state, name, start, end, amounts, reference))
 
     def extend(self, rules: Mapping[str, Any] | None = None, default: Any = "constant") -> "Scenario":
         """Extend the exogenous series to the end of the scenario. No endogenous series is touched.
@@ -212,7 +212,7 @@ class Scenario(Result):
         data.attrs[CHECKED] = True
         new_data.warn_of_ragged_edge(state)
         arguments = {"fit": state.fit, "data": data, "start": self.start, "end": self.end, "terminal": state.terminal}
-        arguments |= {"add_factors": state.add_factors, "exogenize": state.held_ranges()}
+        arguments |= {"add_factors": state.add_factors, "exogenize": state.exogenized_ranges()}
         return arguments | ({} if solved else changes.as_arguments(state.conditions, state))
 
     def to_frame(self) -> pd.DataFrame:

@@ -40,7 +40,7 @@ class Condition(NamedTuple):
 class State:
     """No frame is ever changed. `data` and `add_factors` run over consecutive periods, with the model's own names.
 
-    `held` covers the `periods` from `first` on. `reference` is the solution from which `hold` measures distances.
+    `exogenized` covers the `periods` from `first` on. `reference` is the solution from which `hold` measures distances.
     """
 
     name: str
@@ -50,7 +50,7 @@ class State:
     periods: int
     data: pd.DataFrame
     add_factors: pd.DataFrame
-    held: np.ndarray
+    exogenized: np.ndarray
     terminal: Terminal = "data"
     labels: Mapping[str, str] = field(default_factory=dict)
     assumptions: tuple[Assumption, ...] = ()
@@ -65,10 +65,10 @@ class State:
     def table(self) -> Table:
         return Table.from_frame(self.data, "data", self.calendar)
 
-    def held_ranges(self) -> dict[str, list[tuple[Any, Any]]]:
+    def exogenized_ranges(self) -> dict[str, list[tuple[Any, Any]]]:
         found = {}
-        for column in np.flatnonzero(self.held.any(axis=0)):
-            edges = self.first + np.flatnonzero(np.diff(self.held[:, column], prepend=False, append=False))
+        for column in np.flatnonzero(self.exogenized.any(axis=0)):
+            edges = self.first + np.flatnonzero(np.diff(self.exogenized[:, column], prepend=False, append=False))
             ranges = [
                 (self.calendar.period(first), self.calendar.period(stop - 1)) for first, stop in edges.reshape(-1, 2)
             ]

@@ -54,7 +54,7 @@ def save_scenarios(scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scena
             "data": frame(state.data, calendar),
             "add_factors": frame(state.add_factors, calendar),
             "reference": None if state.reference is None else frame(state.reference, calendar),
-            "held": np.argwhere(state.held).tolist(),
+            "held": np.argwhere(state.exogenized).tolist(),
             "terminal": state.terminal,
             "labels": dict(state.labels),
             "assumptions": state.assumptions,
@@ -93,8 +93,8 @@ def _state(record: dict[str, Any], fits: list[Fit], series: list[Any]) -> State:
     for table in (add_factors, add_factors if reference is None else reference):
         if list(table.columns) != names or not table.index[-periods:].equals(solved):
             raise ValueError(f"the tables of {record['name']} do not suit its model and range.")
-    held = np.zeros((periods, len(names)), bool)
-    held[tuple(np.array(record["held"], int).reshape(-1, 2).T)] = True
+    exogenized = np.zeros((periods, len(names)), bool)
+    exogenized[tuple(np.array(record["held"], int).reshape(-1, 2).T)] = True
     terminal_rules(record["terminal"], fit.model)
     conditions = (
         Condition(str(text), calendar.ordinal(t), float(x), float(e)) for text, t, x, e in record["conditions"]
@@ -107,7 +107,7 @@ def _state(record: dict[str, Any], fits: list[Fit], series: list[Any]) -> State:
         periods=periods,
         data=frame(record["data"]),
         add_factors=add_factors,
-        held=held,
+        exogenized=exogenized,
         terminal=record["terminal"],
         labels={str(name): str(text) for name, text in record["labels"].items()},
         assumptions=tuple(Assumption(*map(str, line)) for line in record["assumptions"]),

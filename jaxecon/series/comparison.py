@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxecon.errors import DataError, listing, suggest, warn
+from jaxecon.errors import DataError, listing, one_or_many, suggest, warn
 from jaxecon.periods.calendar import DAILY
 from jaxecon.periods.table import Table, own_calendar
 
@@ -32,19 +32,21 @@ def compare(
     Each is a DataFrame or a result with `.paths`; a stochastic simulation stands for its mean. `variables` defaults to
     all the series they share.
     """
-    frames = [paths_of(run) for run in (scenario, baseline)]
-    calendar = own_calendar(frames[1]) or own_calendar(frames[0])
+    scenario = paths_of(scenario)
+    baseline = paths_of(baseline)
+    calendar = own_calendar(baseline) or own_calendar(scenario)
     # A run of one half-year has one date, which shows no frequency, and needs none to be compared.
-    by_date = calendar is None and all(isinstance(getattr(frame, "index", None), pd.DatetimeIndex) for frame in frames)
-    new = Table.from_frame(frames[0], "the scenario", DAILY if by_date else calendar)
-    old = Table.from_frame(frames[1], "the baseline", new.calendar)
+    indices = (getattr(frame, "index", None) for frame in (scenario, baseline))
+    by_date = calendar is None and all(isinstance(index, pd.DatetimeIndex) for index in indices)
+    new = Table.from_frame(scenario, "the scenario", DAILY if by_date else calendar)
+    old = Table.from_frame(baseline, "the baseline", new.calendar)
     if variables is None:
         exact, known = set(new.names), set(old.names)
         names = [name for name in new.names if name in known or (old.find(name) or name) not in exact]
         if not names:
             raise DataError("the scenario and the baseline have no series in common.")
     else:
-        names = [str(name) for name in variables] if _is_many(variables) else [str(variables)]
+        names = [str(name) for name in one_or_many(variables)]
         if not names:
             warn("variables= names no series, so nothing is compared.")
         for table in (new, old):
@@ -69,7 +71,3 @@ def compare(
             change, pd.DatetimeIndex(DAILY.first_days(shared).astype("datetime64[us]"), name="period"), names
         )
     return pd.DataFrame(change, new.calendar.index_at(shared), names)
-
-
-def _is_many(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxecon.errors import DataError, check_choice
+from jaxecon.errors import DataError, check_choice, first_true
 from jaxecon.files.grid import check_size
 from jaxecon.periods.calendar import ANNUAL, Calendar, PeriodLike, calendar_of
 from jaxecon.series.invented import records_of, remember
@@ -98,10 +98,12 @@ def rebase(data: Data, start: PeriodLike, end: PeriodLike | None = None) -> Data
     else:
         first, count = calendar.span(start, end)
     base = operand.values(first, count)
-    for row, column in np.argwhere(~np.isfinite(base))[:1]:
+    if place := first_true(~np.isfinite(base)):
+        row, column = place
         raise DataError(f"{table.names[column]} has no value in {calendar.label(first + row)}, which is in the base.")
     means = base.mean(axis=0)
-    for column in np.flatnonzero(means == 0)[:1]:
+    if place := first_true(means == 0):
+        (column,) = place
         raise DataError(f"{table.names[column]} is zero in the base, so it has no index numbers.")
     return operand.result(operand.values(table.first, table.last - table.first + 1) / means * 100, table.first)
 

@@ -35,13 +35,20 @@ _SETTLED = 1e-8  # a step in the disturbances, relative to the largest, in stand
 _UNLIKELY = 10  # standard deviations
 
 
+class _Places(NamedTuple):
+    """The period and the expression of each condition. It indexes an array of (periods, expressions)."""
+
+    periods: np.ndarray
+    columns: np.ndarray
+
+
 class Conditions(NamedTuple):
-    """`cells` has the period and the expression of each; then come its value, and the deviation of its error."""
+    """For each, `values` has what is given and `errors` the standard deviation of its error."""
 
     titles: list[str]
     expressions: Expressions
     window: np.ndarray
-    cells: tuple[np.ndarray, np.ndarray]
+    cells: _Places
     values: np.ndarray
     errors: np.ndarray
 
@@ -54,7 +61,7 @@ class Conditions(NamedTuple):
         periods, columns = np.nonzero(np.isfinite(wanted))
         deviations = _deviations(errors, list(trees), run)[periods, columns]
         window = expressions.window(run, run.options.add_factors)
-        return cls(list(trees), expressions, window, (periods, columns), wanted[periods, columns], deviations)
+        return cls(list(trees), expressions, window, _Places(periods, columns), wanted[periods, columns], deviations)
 
     def on(self, run: Run, paths: np.ndarray) -> np.ndarray:
         return np.asarray(self.expressions(run.arrays, paths, self.window, np)[self.cells])
@@ -71,13 +78,12 @@ class Conditions(NamedTuple):
         columns = sorted({column[graph.nodes[leaf].value.name] for each in partials for leaf in each})
         slopes = np.zeros((len(self.values), run.periods, len(columns)))
         for root, by_leaf in enumerate(partials):
-            for number, values in zip(
-                by_leaf, graph.evaluate([*by_leaf.values()], read, (run.periods,)).T, strict=True
-            ):
+            evaluated = graph.evaluate([*by_leaf.values()], read, (run.periods,))
+            for number, values in zip(by_leaf, evaluated.T, strict=True):
                 _, name, shift = graph.nodes[number].value
-                when = self.cells[0] + shift
-                rows = np.flatnonzero((self.cells[1] == root) & (when >= 0) & (when < run.periods))
-                slopes[rows, when[rows], columns.index(column[name])] += values[self.cells[0][rows]]
+                when = self.cells.periods + shift
+                rows = np.flatnonzero((self.cells.columns == root) & (when >= 0) & (when < run.periods))
+                slopes[rows, when[rows], columns.index(column[name])] += values[self.cells.periods[rows]]
         return columns, slopes
 
     def describe(self, run: Run, chosen: np.ndarray) -> str:
@@ -88,8 +94,8 @@ class Conditions(NamedTuple):
 class Conditioned(NamedTuple):
     """The run with its most likely disturbances, and its linearisation there.
 
-    `effects` is A and `gain` is K, each with the disturbances as `cells` lists them: by period, then by equation.
-    `slopes` are those of the conditions in the paths of `columns`. A gap below `allowed` is rounding error.
+    `effects` is A and `kalman_gain` is K, each with the disturbances as `cells` lists them: by period, then by
+    equation. `slopes` are those of the conditions in the paths of `columns`. A gap below `allowed` is rounding error.
     """
 
     conditions: Conditions
@@ -100,7 +106,7 @@ class Conditioned(NamedTuple):
     columns: list[int]
     slopes: np.ndarray
     effects: np.ndarray
-    gain: np.ndarray
+    kalman_gain: np.ndarray
     allowed: np.ndarray
 
     @property
@@ -134,7 +140,7 @@ def conditioned(run: Run, sigma: Sigma, given: Given, errors: Errors, through: N
     point = _at(conditions, run.with_arrays(tol=np.minimum(run.arrays.tol, 1e-12)), sigma, weights)
     for _ in range(_STEPS):
         now = point.disturbances
-        step = (point.gain @ (point.gaps + point.effects @ now.ravel())).reshape(now.shape) - now
+        step = (point.kalman_gain @ (point.gaps + point.effects @ now.ravel())).reshape(now.shape) - now
         if abs(step / sizes).max() <= _SETTLED * abs(now / sizes).max():
             break
         point = _stepped(point, step, weights)
@@ -151,14 +157,14 @@ def _at(conditions: Conditions, run: Run, sigma: Sigma, weights: np.ndarray) -> 
     if (undefined := ~np.isfinite(effects).all(axis=1) | ~np.isfinite(conditions.on(run, paths))).any():
         raise SolveError(f"the condition on {conditions.describe(run, undefined)} has no finite value or slope.")
     spread = (effects.reshape(len(effects), run.periods, -1) @ weights).reshape(effects.shape)  # A S
-    variance = spread @ effects.T + np.diag(conditions.errors**2)
+    variance = spread @ effects.T + np.diag(conditions.errors**2)  # A S A' + R
     terms = np.tensordot(abs(slopes), abs(paths[:, columns]), 2)
     scale = np.sqrt(np.diag(variance))
     inverse_scale = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
     both = np.outer(inverse_scale, inverse_scale)
-    gain = spread.T @ (np.linalg.pinv(variance * both, 1e-12, hermitian=True) * both)
+    kalman_gain = spread.T @ (np.linalg.pinv(variance * both, 1e-12, hermitian=True) * both)
     allowed = 1e-9 * (terms + abs(conditions.values)) + 1e-12 * scale
-    return Conditioned(conditions, run, paths, sigma, cells, columns, slopes, effects, gain, allowed)
+    return Conditioned(conditions, run, paths, sigma, cells, columns, slopes, effects, kalman_gain, allowed)
 
 
 def _stepped(point: Conditioned, step: np.ndarray, weights: np.ndarray) -> Conditioned:
@@ -177,7 +183,7 @@ def _judge(point: Conditioned, sizes: np.ndarray, through: Names | None) -> None
     run, conditions = point.run, point.conditions
     if (unmet := point.unmet).any():
         movers = "no disturbance" if through is None else "no equation of through="
-        if (stuck := unmet & ~point.gain.any(axis=0)).any():
+        if (stuck := unmet & ~point.kalman_gain.any(axis=0)).any():
             why = (
                 f"{movers} moves {conditions.describe(run, stuck)}. Is it exogenized, or known before the disturbances?"
             )

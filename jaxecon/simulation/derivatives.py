@@ -13,14 +13,14 @@ from jaxecon.runs.perturbations import Cells
 from jaxecon.runs.run import Run
 
 if TYPE_CHECKING:
-    from jaxecon.engine.native.response import Linearised
+    from jaxecon.engine.native.response import DirectLinearisation
     from jaxecon.engine.program import Program
 
 STEP, COEFFICIENT_STEP = 1e-4, 1e-5  # relative; from section 5 of Bianchi, Calzolari and Corsi on dynamic multipliers
 _LANE_BYTES = 2**23  # for the paths of all directions that are taken together
 
 
-class Route(NamedTuple):
+class Differentiation(NamedTuple):
     """How derivatives are taken."""
 
     kind: str = "autodiff"
@@ -28,21 +28,21 @@ class Route(NamedTuple):
     coefficient_step: float = COEFFICIENT_STEP
 
     @classmethod
-    def of(cls, derivative: str, step: float, coefficient_step: float) -> "Route":
+    def of(cls, derivative: str, step: float, coefficient_step: float) -> "Differentiation":
         check_choice("derivative", derivative, ("autodiff", "forward", "central"))
-        route = cls(
+        differentiation = cls(
             derivative, number_between("step", step, 0), number_between("coefficient_step", coefficient_step, 0)
         )
-        if route.exact and route != EXACT:
+        if differentiation.exact and differentiation != EXACT:
             warn('step= and coefficient_step= have no effect: they apply to derivative="forward" or "central".')
-        return route
+        return differentiation
 
     @property
     def exact(self) -> bool:
         return self.kind == "autodiff"
 
 
-EXACT = Route()
+EXACT = Differentiation()
 
 
 @storable
@@ -51,8 +51,8 @@ class Level(NamedTuple):
 
     columns: tuple[int, ...]
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> Any:
-        return program.paths(arrays, guide)[:, np.array(self.columns, dtype=int)]
+    def __call__(self, program: "Program", arrays: Arrays, known: Any, _: None = None) -> Any:
+        return program.paths(arrays, known)[:, np.array(self.columns, dtype=int)]
 
 
 @storable
@@ -80,32 +80,31 @@ class Directions(NamedTuple):
 
 @storable
 class Response(NamedTuple):
-    """The (periods, columns, directions) derivatives of the paths. `extra` has the step of each finite difference."""
+    """The (periods, columns, directions) derivatives of the paths. Finite differences take a step for each cell."""
 
     cells: Cells
     columns: tuple[int, ...]
     directions: Directions
     kind: str = "autodiff"
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: Any) -> Any:
+    def __call__(self, program: "Program", arrays: Arrays, known: Any, steps: np.ndarray | None) -> Any:
         def paths(change: Any) -> Any:
-            return Level(self.columns)(program, self.cells.moved(arrays, change), guide, None)
+            return Level(self.columns)(program, self.cells.moved(arrays, change), known)
 
-        shape = len(arrays.held), len(self.columns)
-        return derivatives(paths, self.cells.size, shape, self.directions, self.kind, extra, arrays.held.size)
+        shape = arrays.periods, len(self.columns)
+        return derivatives(paths, self.cells.size, shape, self.directions, self.kind, steps, arrays.paths_size)
 
-    def directly(self, linearised: "Linearised") -> np.ndarray | None:
+    def directly(self, linearised: "DirectLinearisation") -> np.ndarray | None:
         slopes = linearised.jacobian(self.cells.places, self.columns)
         return None if slopes is None else self.directions.along(slopes, np)
 
 
-def value_of(program: "Program", quantity: Any, arrays: Arrays, guide: Any, extra: Any) -> Any:
-    return quantity(program, arrays, guide, extra)
+def value_of(program: "Program", quantity: Any, arrays: Arrays, known: Any, inputs: Any) -> Any:
+    return quantity(program, arrays, known, inputs)
 
 
 def exact_jacobian(run: Run, paths: np.ndarray, cells: Cells, columns: Sequence[int]) -> np.ndarray:
     """The (periods, columns, cells) derivatives at the solution `paths`. They need not be finite."""
-    from jaxecon.engine.program import Known
 
     if not columns:
         return np.zeros((run.periods, 0, cells.size))
@@ -114,7 +113,7 @@ def exact_jacobian(run: Run, paths: np.ndarray, cells: Cells, columns: Sequence[
         found := response.directly(linearised)
     ) is not None:
         return found
-    return np.asarray(run.call(value_of, response)(Known(paths), None))  # type: ignore[arg-type]
+    return np.asarray(run.call(value_of, response)(paths, None))
 
 
 def derivatives(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxecon.display import Result, Summary, span_of, tidy
 from jaxecon.engine.status import NOT_FINITE
-from jaxecon.errors import DataError, SolveError, check_choice, listing, warn
+from jaxecon.errors import DataError, SolveError, check_choice, first_true, listing, warn
 from jaxecon.estimation.fit import Fit
 from jaxecon.model.graph import Leaf
 from jaxecon.model.model import Model
@@ -101,7 +101,8 @@ def _checked_alone(run: Run) -> np.ndarray:
     if not np.isfinite(each_equation.evaluated(run)).all():
         raise run.failure(run.arrays.endogenous[run.inside], np.full(run.periods, NOT_FINITE))
     values = each_equation.solved_alone(run)
-    for t, column in np.argwhere(~np.isfinite(values))[:1]:
+    if place := first_true(~np.isfinite(values)):
+        t, column = place
         raise SolveError(f"{run.who(column)} could not be solved for its variable on the data of {run.label(t)}.")
     return values
 
@@ -137,13 +138,14 @@ def tracked(run: Run) -> np.ndarray:
     for column, _ in system.level_shifts:
         level = each_equation.level_add_factor(run, column)
         found[:, column] = np.where(np.isnan(level), 0 * found[:, column], level)
-    for t, column in np.argwhere(~np.isfinite(found))[:1]:
+    if place := first_true(~np.isfinite(found)):
+        t, column = place
         values = system.graph.values([system.gaps[column]], run.reader())
         cause = describe_fault(system.graph, first_fault(system.graph, system.gaps[column], values, t), values, t)
         raise DataError(f"{run.who(column)} has no value on the data in {run.label(t)}: {cause}.")
     for t in range(run.periods):  # AR terms take back what an earlier add-factor put in
         for column, lag, slot in system.ar_terms:
-            if lag <= t and not run.arrays.held[t, column]:
+            if lag <= t and not run.arrays.exogenized[t, column]:
                 found[t, column] += run.arrays.coefficients[slot] * found[t - lag, column]
 
     total = run.arrays.add_factors.copy()

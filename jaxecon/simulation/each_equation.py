@@ -14,7 +14,7 @@ _HALVINGS = 30
 def evaluated(run: Run) -> np.ndarray:
     """The `value` of every equation, which equals the data exactly where the equation holds."""
     values = run.system.graph.evaluate(run.system.values, run.reader(), (run.periods,))
-    return np.where(run.arrays.held, run.arrays.endogenous[run.inside], values)
+    return np.where(run.arrays.exogenized, run.arrays.endogenous[run.inside], values)
 
 
 def solved_alone(run: Run) -> np.ndarray:
@@ -23,20 +23,22 @@ def solved_alone(run: Run) -> np.ndarray:
     for column, form in enumerate(run.system.forms):
         if form.implicit:
             root = _root(run, column, Leaf("series", run.model.endogenous[column]))
-            values[:, column] = np.where(run.arrays.held[:, column], values[:, column], root)
+            values[:, column] = np.where(run.arrays.exogenized[:, column], values[:, column], root)
     return values
 
 
 def gaps(run: Run) -> np.ndarray:
     """Left minus right side."""
-    return np.where(run.arrays.held, 0.0, run.system.graph.evaluate(run.system.gaps, run.reader(), (run.periods,)))
+    return np.where(
+        run.arrays.exogenized, 0.0, run.system.graph.evaluate(run.system.gaps, run.reader(), (run.periods,))
+    )
 
 
 def level_add_factor(run: Run, column: int) -> np.ndarray:
     """What must be added to an add-factor that acts on the level of the variable; NaN where nothing would do."""
     leaf = Leaf("series", level_shift(run.model.endogenous[column]))
     change = _root(run, column, leaf) - run.reader()(leaf)
-    return np.where(run.arrays.held[:, column], 0.0, change)
+    return np.where(run.arrays.exogenized[:, column], 0.0, change)
 
 
 def _root(run: Run, column: int, unknown: Leaf) -> np.ndarray:

@@ -22,17 +22,17 @@ def with_earlier_expectations(run: Run) -> Run:
     size = np.fmax.reduce(abs(data[:lags]), axis=0)
     with np.errstate(all="ignore"):
         ratio = abs(data[run.inside] / data[lags - 1])
-    placeholder = (size > 0) & ((ratio < 1 / _WILD) | (abs(data[run.inside]) > _WILD * size)) & ~run.arrays.held
+    placeholder = (size > 0) & ((ratio < 1 / _WILD) | (abs(data[run.inside]) > _WILD * size)) & ~run.arrays.exogenized
     data[run.inside] = np.where(placeholder, np.nan, data[run.inside])
     expected = np.array(run.arrays.expected)
     expected[:lags] = foresight(system, np.hstack([data, run.arrays.exogenous]))[:lags]
     run = run.with_arrays(expected=expected)
 
     unknown = {
-        leaf.name[0]
-        for reads, held in zip(system.reads, run.arrays.held[0], strict=True)
+        leaf.name.series
+        for reads, exogenized in zip(system.reads, run.arrays.exogenized[0], strict=True)
         for leaf in reads
-        if leaf.kind == "expected" and not held and leaf.name[0] in run.model.equations
+        if leaf.kind == "expected" and not exogenized and leaf.name.series in run.model.equations
         if np.isnan(expected[lags + leaf.shift, system.expectations.index(leaf.name)])
     }
     if not unknown:

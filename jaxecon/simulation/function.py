@@ -132,4 +132,4 @@ def as_function(
     """What `simulate` computes, as a function of arrays with exact derivatives, forward and reverse, to any order."""
     check_choice("kind", kind, ("dynamic", "static"))
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
-    return SolutionFunction(prepare(fit, data, start, end, options, kind)[1])
+    return SolutionFunction(prepare(fit, data, start, end, options, kind).run)

@@ -29,7 +29,7 @@ def solve_with_news(fit: Fit, data: pd.DataFrame, run: Run, news: News) -> tuple
     for t, changes in dated:
         data = changes.get("data", data)
         options = replace(run.options, **{name: value for name, value in changes.items() if name != "data"})
-        before, run = run, prepare(fit, data, run.index[0], run.index[-1], options, quiet=True)[1]
+        before, run = run, prepare(fit, data, run.index[0], run.index[-1], options, quiet=True).run
         _check_change(before, run, t)
         # What was expected before t stays on record, of exogenous series too.
         foreseen = foresight(run.system, np.hstack([known.window(paths), known.arrays.exogenous]))
@@ -81,5 +81,5 @@ def _check_change(before: Run, after: Run, t: int) -> None:
 def _inputs(run: Run) -> np.ndarray:
     """The windows side by side, with NaN for the endogenous values that are solved for."""
     endogenous = np.array(run.arrays.endogenous)
-    endogenous[run.inside] = np.where(run.arrays.held, endogenous[run.inside], np.nan)
+    endogenous[run.inside] = np.where(run.arrays.exogenized, endogenous[run.inside], np.nan)
     return np.hstack([endogenous, run.arrays.exogenous, run.arrays.add_factors])

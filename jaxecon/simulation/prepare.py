@@ -1,5 +1,7 @@
 """The first step of every verb: from its shared arguments to a run."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from jaxecon.estimation.fit import Fit, as_fit, check_calendar
@@ -13,6 +15,11 @@ from jaxecon.runs.unused import warn_unused
 from jaxecon.simulation.expectations import with_earlier_expectations
 
 
+class Prepared(NamedTuple):
+    fit: Fit
+    run: Run
+
+
 def prepare(
     subject: Fit | Model,
     data: pd.DataFrame,
@@ -21,7 +28,7 @@ def prepare(
     options: Options,
     kind: str = "dynamic",
     quiet: bool = False,
-) -> tuple[Fit, Run]:
+) -> Prepared:
     """`quiet` is for a run that is part of a larger one, whose arguments are judged as a whole."""
     fit, table = as_fit(subject), data_table(data, start)
     check_calendar(fit, table.calendar)
@@ -30,4 +37,4 @@ def prepare(
         warn_unused(run, data)
         warn_of_own_values(run)
         warn_of_fixed_dates(run)
-    return fit, with_earlier_expectations(run)
+    return Prepared(fit, with_earlier_expectations(run))

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import jaxecon as je
 from jaxecon.dynamics.determinacy import count_of
-from jaxecon.dynamics.pencil import Linear, roots_of
+from jaxecon.dynamics.pencil import LinearModel, roots_of
 from tests.simulation.small import identities, parse
 
 DATA = pd.DataFrame(0.0, range(2000, 2005), ["y", "p", "i", "d"])
@@ -52,7 +52,7 @@ def test_random_pencils_against_their_determinant(seed):
         entries[i][variables[cell]] -= weight * Polynomial.basis(2 + shifts[cell])
     determinant = entries[0][0] * entries[1][1] - entries[0][1] * entries[1][0]
     wanted = np.roots(np.trim_zeros(determinant.coef)[::-1])
-    linear = Linear(top, variables, shifts, top != 0, 1e-15).in_units(10.0 ** random.integers(-6, 9, 2))
+    linear = LinearModel(top, variables, shifts, top != 0, 1e-15).in_units(10.0 ** random.integers(-6, 9, 2))
     found = roots_of(linear).values
     assert_allclose(np.sort(abs(found[found != 0])), np.sort(abs(wanted[wanted.imag >= 0])), rtol=1e-6)
     # By the argument principle, det P winds round zero once for each jump that no root uses up.

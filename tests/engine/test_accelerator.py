@@ -13,7 +13,7 @@ import pytest
 import jaxecon as je
 from jaxecon.engine.program import Program
 from jaxecon.montecarlo.draws import Source
-from jaxecon.montecarlo.job import Design, Paths, replications
+from jaxecon.montecarlo.replication import Design, Paths, replications
 from jaxecon.montecarlo.workers import batch_for
 from jaxecon.runs.options import Options
 from jaxecon.runs.programs import program_for
@@ -40,8 +40,8 @@ def gradient(program, arrays):
 
 
 def batch(program, arrays):
-    design, guide = Design(Paths(), (Source("mixed", (0, 1)),)), program.solve(arrays).guide
-    return replications(program, design, arrays, guide, None, np.zeros(2, np.uint32), [np.eye(2)], np.arange(4096))
+    design, warm_start = Design(Paths(), (Source("mixed", (0, 1)),)), program.solve(arrays).warm_start
+    return replications(program, design, arrays, warm_start, None, np.zeros(2, np.uint32), [np.eye(2)], np.arange(4096))
 
 
 def lowered(function, run):

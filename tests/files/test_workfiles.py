@@ -12,7 +12,7 @@ import pytest
 
 import jaxecon as je
 from jaxecon.errors import DataError, JaxeconWarning
-from jaxecon.files import json_tree, page
+from jaxecon.files import encoding, json_tree, page
 from jaxecon.files.containers import read_workfile
 from tests.files import writers
 from tests.files.writers import equation, pack, pcim, pcim_tree, wf1, wf2, wf2_tree
@@ -132,7 +132,7 @@ def test_plain_json_in_any_encoding(read, tree, encoding):
 
 
 @pytest.mark.parametrize(
-    "content", [b"", b"year,frml\n2000,1", b'{"a": 1}', b'{"a": {"frml": 1}}', b'{"x"},y\n', gzip.compress(b"y = x")]
+    "content", [b"", b"year,frml\n2000,1", b'{"a": 1}', b'{"a": {"frml": 1}}', b'{"x"},y\n', gzip.compress(b"y = x", mtime=0)]
 )
 def test_other_content_is_no_workfile(content):
     assert read_workfile(content, "file") is None

@@ -19,7 +19,7 @@ import jaxecon as je
 from jaxecon.estimation.fit import as_fit
 from jaxecon.periods.table import Table
 from jaxecon.reporting import page, scope, sections
-from jaxecon.reporting.parts import Text, cell, picture
+from jaxecon.reporting.parts import PageText, cell, picture
 from jaxecon.runs.options import Options
 
 MARKUP = '</title><script>alert("x")</script> & {{ 7*7 }} $x^'
@@ -135,7 +135,7 @@ def test_a_model_of_identities_has_no_fans(klein, tmp_path, monkeypatch):
 
 def test_warnings_and_unexpected_errors_reach_the_page_as_text(klein, tmp_path, monkeypatch):
     def broken(_):
-        yield Text("kept")
+        yield PageText("kept")
         je.errors.warn(MARKUP)
         raise MemoryError(MARKUP)
 
@@ -161,7 +161,7 @@ def test_a_report_leaves_other_threads_their_warnings_and_settings(klein, tmp_pa
         ax.set_title("\u6d88\u8cbb")  # not in matplotlib's fonts
         return ax
 
-    only(monkeypatch, Busy=lambda _: [Text(picture(plot).description)])
+    only(monkeypatch, Busy=lambda _: [PageText(picture(plot).description)])
     with matplotlib.rc_context({"font.size": 17}), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         filters = list(warnings.filters)

@@ -62,19 +62,22 @@ class Moved(NamedTuple):
 
 
 class Replicator:
-    """One run, its solved `guide`, the `columns` that are wanted, and what its sources move.
+    """One run, its solved `warm_start`, the `columns` that are wanted, and what its sources move.
 
     The draws have a row for each coefficient, or for each period and column, of each source in turn.
     """
 
     def __init__(
-        self, layout: Layout, arrays: Arrays, guide: Any, columns: Sequence[int], sources: Sequence[Moved]
+        self, layout: Layout, arrays: Arrays, warm_start: Any, columns: Sequence[int], sources: Sequence[Moved]
     ) -> None:
-        self._layout, self._periods = layout, len(arrays.held)
+        self._layout, self._periods = layout, arrays.periods
         targets, rows = self._moves(sources, len(arrays.coefficients))
         start, loaded, loads, frozen = self._inputs(arrays, targets)
         self._inputs_of_kernel = [*layout.tapes, start, loaded, loads, frozen, targets, rows]
-        near = [np.ascontiguousarray(array, float) for array in (arrays.tol, guide.x, guide.gain, guide.noise)]
+        near = [
+            np.ascontiguousarray(array, float)
+            for array in (arrays.tol, warm_start.x, warm_start.inverse_jacobian, warm_start.noise)
+        ]
         self._rest_of_kernel = [layout.older, *near, layout.variables[list(columns)].astype(np.int32)]
         self._columns = len(columns)
         steps = min(BROYDEN_STEPS, int(arrays.iterations) or BROYDEN_STEPS)
@@ -108,13 +111,11 @@ class Replicator:
         return np.concatenate(targets).astype(np.int32), (np.hstack(rows) % self.rows).astype(np.int32, order="C")
 
     def _inputs(self, arrays: Arrays, moved: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The registers at the start; those that are loaded again in each period, with their values; which are held."""
-        layout, system, sweep, before = (
-            self._layout,
-            self._layout.system,
-            self._layout.sweep,
-            margin(self._layout.system),
-        )
+        """The registers at the start; those loaded again in each period, with their values; and the frozen ones."""
+        layout = self._layout
+        system = layout.system
+        sweep = layout.sweep
+        before = margin(system)
         times = np.arange(self._periods)[:, None]
         values, frozen = np.zeros((self._periods, layout.size)), np.zeros((self._periods, layout.size), bool)
         values[:, ONE] = 1.0
@@ -132,10 +133,12 @@ class Replicator:
         registers, columns, lags = layout.lags.T
         values[:, registers] = arrays.endogenous[before - lags, columns]
 
-        # A variable that is held takes its data, and its equation has no residual.
-        values[:, layout.variables] = np.where(arrays.held, arrays.endogenous[before : before + self._periods], 0.0)
-        frozen[:, layout.variables] = arrays.held
-        frozen[:, sweep.residuals] = arrays.held[:, system.feedback]
+        # A variable that is exogenized takes its data, and its equation has no residual.
+        values[:, layout.variables] = np.where(
+            arrays.exogenized, arrays.endogenous[before : before + self._periods], 0.0
+        )
+        frozen[:, layout.variables] = arrays.exogenized
+        frozen[:, sweep.residuals] = arrays.exogenized[:, system.feedback]
         changing = (values.view(np.int64) != values[0].view(np.int64)).any(axis=0) | frozen.any(axis=0)
         changing[moved] = True
         loaded = np.flatnonzero(changing).astype(np.int32)

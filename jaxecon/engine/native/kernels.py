@@ -140,7 +140,7 @@ def respond(code: Code, given: Any) -> None:
                 for i in code.range(size):
                     work[n + i] = now[given.closing[i]]
                 sweep(given.upstream_table, given.upstream, values, work)
-                multiply(code, given.gains + t * size * size, size, size, work + n, steps)
+                multiply(code, given.inverse_jacobians + t * size * size, size, size, work + n, steps)
                 for i in code.range(size):
                     now[given.closing[i]] = steps[i]
                 sweep(given.recursive_table, given.recursive, values, now)

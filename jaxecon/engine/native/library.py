@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxecon import cache
 from jaxecon.engine.native.signatures import SIGNATURES
+from jaxecon.waiting import waiting
 
 _KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p)  # a call through this lets other threads run
 _LOCK = threading.Lock()
@@ -69,16 +70,18 @@ def is_wanted() -> bool:
 
 def is_in_use() -> bool:
     """Depends on the machine and the settings alone, so that no last digit depends on what ran before."""
-    return is_wanted() and _loads()
+    return is_wanted() and not load_fault()
 
 
 @functools.cache
-def _loads() -> bool:
+def load_fault() -> str:
+    """Why the kernels cannot be loaded here; empty once they are."""
     try:
-        library()
-    except Exception:  # whatever LLVM or the system objects to, NumPy can do the work
-        return False
-    return True
+        with waiting("Compiling"):
+            library()
+    except Exception as error:  # llvmlite may be absent or too old, or executable memory forbidden
+        return f"{type(error).__name__}: {error}"
+    return ""
 
 
 def library() -> Library:

@@ -13,11 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxecon.engine.lowering import Narrow
-from jaxecon.engine.native.library import library
+from jaxecon.engine.native.library import library, load_fault
 from jaxecon.engine.native.signatures import FFI_VERSION, IN_XLA, SIGNATURES
 from jaxecon.engine.native.tables import WIDTH, Tape, in_runs
 from jaxecon.engine.tape import Instruction
-from jaxecon.waiting import waiting
 
 
 class Native(Narrow):
@@ -91,13 +90,13 @@ def fault() -> str:
         version = _ffi_version()
         if version[0] != FFI_VERSION[0] or version < FFI_VERSION:
             return f"XLA's foreign function interface has the version {version[0]}.{version[1]}"
-        with waiting("Compiling"):
-            kernels = library()
+        if cause := load_fault():
+            return cause
         jax.devices("cpu")  # before the backend exists, a refusal would come later, and from elsewhere
         for name in IN_XLA:
-            handler = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p)(kernels.address(f"{name}_handler"))
+            handler = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p)(library().address(f"{name}_handler"))
             jax.ffi.register_ffi_target(f"jaxecon_{name}", jax.ffi.pycapsule(handler), platform="cpu")
-    except Exception as error:  # llvmlite may be absent or too old, or executable memory forbidden
+    except Exception as error:  # XLA may lack its header, or refuse the handlers
         return f"{type(error).__name__}: {error}"
     return ""
 

@@ -15,7 +15,7 @@ from jaxecon.engine.tape import FIRST_INPUT
 def replicate(code: Code, given: Any) -> None:
     registers = given.scratch.in_lanes(WIDTH)
     variables = registers + FIRST_INPUT
-    distances = registers + given.registers  # of the feedback variables from the guide's, in the period before
+    distances = registers + given.registers  # of the feedback variables from the warm start's, in the period before
     for first in code.range(0, given.lanes, WIDTH):
         draws = (given.draws + first).in_lanes(WIDTH, given.lanes)
         paths = (given.paths + first).in_lanes(WIDTH, given.lanes)
@@ -47,26 +47,30 @@ def replicate(code: Code, given: Any) -> None:
 def _broyden(code: Code, given: Any, t: Value, frozen: Memory, registers: Memory, alive: Value) -> Value:
     """Leaves the feedback values in their registers, and tells which lanes converged."""
     size, tol = given.feedback, given.tol[0]
-    guide, noise, gain = given.x + t * size, given.noise + t * size, given.gain + t * size * size
+    warm_start, noise, inverse_jacobian = (
+        given.x + t * size,
+        given.noise + t * size,
+        given.inverse_jacobian + t * size * size,
+    )
     x = registers + FIRST_INPUT
     distances, weights, plain, steps = (registers + given.registers + k * size for k in range(4))
     duals = steps + given.steps * size
 
     for i in code.range(size):
-        registers[unless_frozen(i + FIRST_INPUT, frozen)] = distances[i] + guide[i]
+        registers[unless_frozen(i + FIRST_INPUT, frozen)] = distances[i] + warm_start[i]
         scale = tol * abs(x[i]) + noise[i]
         weights[i] = (scale > 0).choose(1 / scale, 0.0)
 
     running, converged = code.variable(alive), code.variable(alive & (given.exact != 0))
     going = code.variable(alive.any() & (given.exact == 0))
-    with code.when(given.exact != 0):  # the gain is the inverse Jacobian everywhere, so one step solves the period
+    with code.when(given.exact != 0):  # the Jacobian is the same everywhere, so one step solves the period
         interpret(code, given.iterate, given.iterate_weights, frozen, registers)
-        multiply(code, gain, size, size, registers + given.residuals, plain)
+        multiply(code, inverse_jacobian, size, size, registers + given.residuals, plain)
         for i in code.range(size):
             registers[unless_frozen(i + FIRST_INPUT, frozen)] = x[i] + plain[i]
     for taken in code.range(given.steps, going=going):
         interpret(code, given.iterate, given.iterate_weights, frozen, registers)
-        multiply(code, gain, size, size, registers + given.residuals, plain)
+        multiply(code, inverse_jacobian, size, size, registers + given.residuals, plain)
         step, dual = steps + taken * size, duals + taken * size
         for i in code.range(size):
             step[i] = plain[i]
@@ -94,7 +98,7 @@ def _broyden(code: Code, given: Any, t: Value, frozen: Memory, registers: Memory
         going.value = running.value.any()
 
     for i in code.range(size):
-        distances[i] = x[i] - guide[i]
+        distances[i] = x[i] - warm_start[i]
     return converged.value
 
 

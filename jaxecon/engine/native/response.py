@@ -35,7 +35,7 @@ class Forcing(NamedTuple):
     weights: np.ndarray
 
 
-class Slopes:
+class SlopeTable:
     """What is the same for every solution of a model: which slopes there are, and where they stand."""
 
     def __init__(self, residuals: Residuals) -> None:
@@ -47,10 +47,10 @@ class Slopes:
         self.series, self.starts = np.array([place[1:] for place in self.partials.places]).T
 
 
-class Linearised:
+class DirectLinearisation:
     """The model at the solution `paths`. Its results may be used only if it is `regular`."""
 
-    def __init__(self, slopes: Slopes, arrays: Arrays, paths: np.ndarray) -> None:
+    def __init__(self, slopes: SlopeTable, arrays: Arrays, paths: np.ndarray) -> None:
         self._slopes, self._arrays = slopes, arrays
         system, before = slopes.system, margin(slopes.system)
         self._periods, self._n = paths.shape
@@ -62,7 +62,7 @@ class Linearised:
             "exogenous": shifted_exogenous(system, arrays),
             "intercepts": intercepts(system, arrays),
             "expected": arrays.expected,
-            "held": arrays.held,
+            "exogenized": arrays.exogenized,
             "coefficients": np.broadcast_to(arrays.coefficients, (len(paths), len(arrays.coefficients))),
         }
         self._values = _evaluated(slopes.partials.function, windows, len(paths))
@@ -70,9 +70,11 @@ class Linearised:
         # A slope in a value from before the run is no part of the system, and may well be infinite.
         when = np.arange(len(paths))[:, None] + slopes.pattern.shifts
         self._entries[when < 0] = 0.0
-        gains = _gains(slopes.pattern, self._entries, paths) if np.isfinite(self._entries).all() else None
-        self.regular = gains is not None
-        self._gains = np.zeros(0) if gains is None else gains
+        inverse_jacobians = (
+            _inverse_jacobians(slopes.pattern, self._entries, paths) if np.isfinite(self._entries).all() else None
+        )
+        self.regular = inverse_jacobians is not None
+        self._inverse_jacobians = np.zeros(0) if inverse_jacobians is None else inverse_jacobians
 
     def jacobian(self, places: Places, columns: Sequence[int]) -> np.ndarray | None:
         """The (periods, columns, cells) derivatives of the paths; None if one is not finite."""
@@ -103,7 +105,7 @@ class Linearised:
             )
             b = _zeros(self._periods * self._n, columns.shape[1])
             np.add.at(b, (forcing.rows[own], forcing.cells[own] - first), forcing.weights[own])
-            _solve(self._slopes.pattern, self._entries, self._gains, b)
+            _solve(self._slopes.pattern, self._entries, self._inverse_jacobians, b)
             columns[:] = b[rows, : columns.shape[1]]
 
     def _in_reverse(self, forcing: Forcing, rows: np.ndarray, found: np.ndarray, width: int) -> None:
@@ -111,14 +113,14 @@ class Linearised:
         pattern, periods, n = self._slopes.pattern, self._periods, self._n
         when = periods - 1 - np.arange(periods)[:, None] - pattern.shifts
         entries = np.where(when < periods, np.take_along_axis(self._entries, when % periods, axis=0), 0.0)
-        gains = np.ascontiguousarray(self._gains[::-1].swapaxes(1, 2))
+        inverse_jacobians = np.ascontiguousarray(self._inverse_jacobians[::-1].swapaxes(1, 2))
         mirrored = np.arange(periods * n).reshape(periods, n)[::-1].ravel()
         moving, starts = np.unique(forcing.cells, return_index=True)
         for first in range(0, len(rows) if len(moving) else 0, width):
             chosen = mirrored[rows[first : first + width]]
             prices = _zeros(periods * n, len(chosen))
             prices[chosen, np.arange(len(chosen))] = 1.0
-            _solve(pattern.transposed, entries, gains, prices)
+            _solve(pattern.transposed, entries, inverse_jacobians, prices)
             terms = prices[mirrored[forcing.rows], : len(chosen)] * forcing.weights[:, None]
             found[first : first + width, moving] = np.add.reduceat(terms, starts).T
 
@@ -184,8 +186,8 @@ def _evaluated(function: GraphFunction, windows: dict[str, np.ndarray], periods:
     return np.asarray(run(registers))[outputs.start : outputs.stop]
 
 
-def _gains(pattern: Pattern, entries: np.ndarray, paths: np.ndarray) -> np.ndarray | None:
-    """For each period `Pattern.gain`, with the scaling and the test of `dense.inverse`; None if one is singular."""
+def _inverse_jacobians(pattern: Pattern, entries: np.ndarray, paths: np.ndarray) -> np.ndarray | None:
+    """`Pattern.inverse_jacobian` in each period, scaled and tested as in `dense.inverse`; None if one is singular."""
     (count, sweep), size = pattern.loop_sweep, len(pattern.feedback)
     matrices = np.zeros((len(paths), size, size))
     if not size:
@@ -196,24 +198,28 @@ def _gains(pattern: Pattern, entries: np.ndarray, paths: np.ndarray) -> np.ndarr
     norms = np.where((norms > 0) & (norms < np.inf), norms, 1.0)
     with np.errstate(all="ignore"):
         try:
-            gains = np.linalg.inv(matrices / norms[:, :, None]) / norms[:, None]
+            inverse_jacobians = np.linalg.inv(matrices / norms[:, :, None]) / norms[:, None]
         except np.linalg.LinAlgError:
             return None
         terms = abs(matrices) + np.eye(size) * abs(entries[:, None, pattern.diagonal])
-        return gains if ((abs(gains) * terms.swapaxes(1, 2)).sum(axis=2) < SINGULAR).all() else None
+        return (
+            inverse_jacobians
+            if ((abs(inverse_jacobians) * terms.swapaxes(1, 2)).sum(axis=2) < SINGULAR).all()
+            else None
+        )
 
 
 def _zeros(rows: int, lanes: int) -> np.ndarray:
     return np.zeros((rows, lanes + -lanes % WIDTH))
 
 
-def _solve(pattern: Pattern, entries: np.ndarray, gains: np.ndarray, b: np.ndarray) -> None:
+def _solve(pattern: Pattern, entries: np.ndarray, inverse_jacobians: np.ndarray, b: np.ndarray) -> None:
     """`Pattern.solve` in place, with the periods one below the other."""
     periods, n, size = len(entries), pattern.n, len(pattern.feedback)
     tables = [np.stack(edges, axis=1).astype(np.int32) for edges in pattern.period_edges]
     sizes = periods, b.shape[1], n, pattern.lags, size, entries.shape[1], *map(len, tables)
     room = scratch(WIDTH * ((pattern.lags + periods + 1) * n + 2 * size))
-    slopes = (np.ascontiguousarray(array) for array in (entries, gains))
+    slopes = (np.ascontiguousarray(array) for array in (entries, inverse_jacobians))
     library().call("respond", sizes, *tables, pattern.feedback, *slopes, room, b)
 
 

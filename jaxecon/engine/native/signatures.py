@@ -20,7 +20,8 @@ SIGNATURES = {
     "copy": _signature("count lanes shared rows room", "first:int32 places:int32 source target"),
     "respond": _signature(
         "periods lanes variables lags feedback slots dated upstream recursive",
-        "dated_table:int32 upstream_table:int32 recursive_table:int32 closing:int32 entries gains scratch paths",
+        "dated_table:int32 upstream_table:int32 recursive_table:int32 closing:int32"
+        " entries inverse_jacobians scratch paths",
     ),
     "mix": _signature("count rows columns lanes", "matrix source target"),
     "draw": _signature("count lanes normal", "key:uint32 positions:uint32 replications:uint32 target"),
@@ -30,7 +31,7 @@ SIGNATURES = {
         "periods lanes variables feedback residuals registers inputs moved shifts columns steps exact",
         "prepare:int32 prepare_weights iterate:int32 iterate_weights finish:int32 finish_weights"
         " start loaded:int32 loads frozen:bool targets:int32 sources:int32 draws older:int32"
-        " tol x gain noise chosen:int32 scratch paths unsettled",
+        " tol x inverse_jacobian noise chosen:int32 scratch paths unsettled",
     ),
 }
 IN_XLA = ("tape", "edges", "copy")  # these also serve inside compiled programs

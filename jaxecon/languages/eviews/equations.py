@@ -145,7 +145,7 @@ def _says_the_same(estimated: Equation, written: Equation) -> bool:
 
     def read(leaf: Leaf) -> np.ndarray | float:
         if leaf.kind == "coefficient":
-            return values[leaf.name[1]]
+            return values[leaf.name.name]
         seed = zlib.crc32(f"{leaf.name} {leaf.shift}".encode())
         return np.random.default_rng(seed).uniform(0.1, 1.0, 256) * np.geomspace(0.01, 100, 256)
 

@@ -11,7 +11,7 @@ from jaxecon.languages.eviews.equations import Equations
 from jaxecon.languages.eviews.expressions import NAME, Constants
 from jaxecon.languages.eviews.lines import statements
 from jaxecon.languages.parser import NUMBER, Piece, one_line, place
-from jaxecon.languages.text import Tally, check_signs
+from jaxecon.languages.text import SizeCheck, check_signs
 from jaxecon.model.equation import AddFactor, Equation, defined_twice
 from jaxecon.model.model import Model
 
@@ -40,7 +40,7 @@ def read_eviews(
 
 class _Reader:
     def __init__(self, source: str, constants: Constants, maker: Equations) -> None:
-        self._source, self._constants, self._maker, self._tally = source, constants, maker, Tally(source)
+        self._source, self._constants, self._maker, self._tally = source, constants, maker, SizeCheck(source)
         self._equations: dict[str, Equation] = {}
         self._identities: set[str] = set()
         self._add_factors: dict[str, tuple[AddFactor, str]] = {}  # each with the place of its statement

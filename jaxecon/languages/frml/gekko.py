@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from jaxecon.errors import ModelError, listing, warn
 from jaxecon.languages.frml.expressions import GEKKO, GekkoParser
-from jaxecon.languages.frml.statements import NAME, Text
+from jaxecon.languages.frml.statements import NAME, ModelText
 from jaxecon.languages.parser import NUMBER, one_line
-from jaxecon.languages.text import Tally, check_signs
+from jaxecon.languages.text import SizeCheck, check_signs
 from jaxecon.model.equation import AddFactor, Branch, Equation, Switch, current_series, defined_twice
 from jaxecon.model.model import Model
 
@@ -25,12 +25,12 @@ _LEFT = re.compile(rf"({NAME})=|(?:LOG|DLOGY?|DIFF?Y?|PCHY?)\(({NAME})\)=")
 
 
 def read_gekko(text: str, source: str) -> Model:
-    code, sections = _without_comments(Text(text, source))
+    code, sections = _without_comments(ModelText(text, source))
     check_signs(code.text, source)
     statements = list(_statements(code))
     constants = _constants(code, statements)
     equations: dict[str, Equation] = {}
-    tally, in_after = Tally(source), False
+    tally, in_after = SizeCheck(source), False
     after, left_out = [], []
     for statement in statements:
         if statement[0].rstrip().upper() in ("AFTER", "AFTER2"):
@@ -51,10 +51,10 @@ def read_gekko(text: str, source: str) -> Model:
     if left_out:
         warn(f"As in Gekko's solve, the equations with a P code are left out: {listing(left_out)}.")
     model = Model(equations.values(), source=source)
-    return model._labelled(_labels(Text(text, source), sections))
+    return model._labelled(_labels(ModelText(text, source), sections))
 
 
-def _without_comments(model: Text) -> tuple[Text, int]:
+def _without_comments(model: ModelText) -> tuple[ModelText, int]:
     """The statements, with blanks for comments, and the position from which the rest is sections."""
     text, parts, at = model.text, list[str](), 0
     section = _SECTION.search(text)
@@ -65,10 +65,10 @@ def _without_comments(model: Text) -> tuple[Text, int]:
         if section and section.start() < at:
             section = _SECTION.search(text, at)
     last = section.start() if section else len(text)
-    return Text("".join(parts) + text[at:last], model.source), last
+    return ModelText("".join(parts) + text[at:last], model.source), last
 
 
-def _end_of_block(model: Text, start: int) -> int:
+def _end_of_block(model: ModelText, start: int) -> int:
     depth = 0
     for mark in _NESTED.finditer(model.text, start):
         depth += 1 if mark[0] == "/*" else -1
@@ -77,14 +77,14 @@ def _end_of_block(model: Text, start: int) -> int:
     raise model.error(start, "the comment that begins with /* does not end")
 
 
-def _statements(code: Text) -> Iterator[re.Match[str]]:
+def _statements(code: ModelText) -> Iterator[re.Match[str]]:
     for statement in _STATEMENT.finditer(code.text):
         if statement.end() == len(code.text):
             raise code.error(statement.start(), "the statement does not end with ; or $")
         yield statement
 
 
-def _constants(code: Text, statements: Sequence[re.Match[str]]) -> dict[str, float]:
+def _constants(code: ModelText, statements: Sequence[re.Match[str]]) -> dict[str, float]:
     constants: dict[str, float] = {}
     for statement in statements:
         if match := _VAL.fullmatch(statement[0]):
@@ -94,7 +94,7 @@ def _constants(code: Text, statements: Sequence[re.Match[str]]) -> dict[str, flo
     return constants
 
 
-def _equation(code: Text, head: re.Match[str], end: int, constants: Mapping[str, float]) -> Equation:
+def _equation(code: ModelText, head: re.Match[str], end: int, constants: Mapping[str, float]) -> Equation:
     """The left side is solved to x = F. The code makes that G = F + Jx or F (1 + JRx), then G (1 - Dx) + Zx Dx."""
     pieces, where = code.pieces(head.end(), end), code.where(head.start())
     left, right = GekkoParser(pieces, code.source, constants).equality()
@@ -131,7 +131,7 @@ def _check_after(equations: Mapping[str, Equation], after: Sequence[str]) -> Non
             )
 
 
-def _labels(model: Text, start: int) -> dict[str, str]:
+def _labels(model: ModelText, start: int) -> dict[str, str]:
     """In VARLIST, lines of dashes part the entries, each with a name and then a description."""
     labels: dict[str, str] = {}
     sections = list(_SECTION.finditer(model.text, start))

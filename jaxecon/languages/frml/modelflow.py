@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from jaxecon.errors import ModelError, listing, warn
 from jaxecon.languages.frml.expressions import MODELFLOW, ModelFlowParser
-from jaxecon.languages.frml.statements import NAME, Text
+from jaxecon.languages.frml.statements import NAME, ModelText
 from jaxecon.languages.parser import one_line
-from jaxecon.languages.text import Tally, check_signs
+from jaxecon.languages.text import SizeCheck, check_signs
 from jaxecon.model.equation import Branch, Equation, is_simple_left
 from jaxecon.model.model import Model
 
@@ -20,8 +20,8 @@ _TERMS = {"EXO": ("{}_D", "D{}"), "J": ("{}_J", "J{}"), "JR": ("{}_JR", "JR{}"),
 def read_modelflow(text: str, source: str) -> Model:
     check_signs(text, source)
     equations: dict[str, Equation] = {}
-    tally, unexpanded = Tally(source), []
-    for equation, tags in _equations(Text(text, source)):
+    tally, unexpanded = SizeCheck(source), []
+    for equation, tags in _equations(ModelText(text, source)):
         if earlier := equations.get(equation.name):
             warn(f"{equation.name} is defined at {earlier.place} and at {equation.place}: the last wins.")
         equations[equation.name] = tally.add(equation)
@@ -35,7 +35,7 @@ def read_modelflow(text: str, source: str) -> Model:
     return Model(equations.values(), source=source)
 
 
-def _equations(model: Text) -> Iterator[tuple[Equation, list[str]]]:
+def _equations(model: ModelText) -> Iterator[tuple[Equation, list[str]]]:
     text, end = model.text, 0
     while (start := _BETWEEN.match(text, end).end()) < len(text):  # type: ignore[union-attr]  # it matches any text
         if not (head := _HEAD.match(text, start)):

@@ -9,7 +9,7 @@ from jaxecon.languages.parser import Piece, place
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 
 
-class Text:
+class ModelText:
     """A model's text, which knows the line and column of each position."""
 
     def __init__(self, text: str, source: str) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from jaxecon.errors import ModelError, suggest, warn
 from jaxecon.languages.mdl.expressions import MdlParser
 from jaxecon.languages.parser import Piece, place
-from jaxecon.languages.text import Tally, check_signs
+from jaxecon.languages.text import SizeCheck, check_signs
 from jaxecon.model.equation import Branch, Equation, Pdl, is_simple_left, join_branches, own_restriction
 from jaxecon.model.model import Model, check_size
 from jaxecon.model.notation import MDL
@@ -42,7 +42,7 @@ def read_mdl(text: str, source: str, old_style: bool = False) -> Model:
     body = _body(text, source, old_style)
     check_signs("".join(piece.text for piece in body), source)
     definitions: dict[str, list[Equation]] = {}
-    tally = Tally(source)
+    tally = SizeCheck(source)
     for head, *statements in _groups(body, source):
         equation = tally.add(_equation(head, statements, source))
         definitions.setdefault(equation.name, []).append(equation)

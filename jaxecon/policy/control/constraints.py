@@ -9,7 +9,7 @@ from jaxecon.errors import ModelError
 from jaxecon.languages.arguments import parse_expression
 from jaxecon.model.expression import Expr
 from jaxecon.model.notation import Notation
-from jaxecon.policy.choices import listed
+from jaxecon.policy.choices import items_of
 from jaxecon.runs.arguments import Names
 
 
@@ -23,7 +23,7 @@ class Constraints(NamedTuple):
     @classmethod
     def read(cls, given: Names, notation: Notation) -> "Constraints":
         texts, trees, equal = [], [], []
-        for text in listed("constraints", given):
+        for text in items_of("constraints", given):
             whole = parse_expression(text, "the constraint", notation, extended=True)
             for part in _parts(whole):
                 if part.op not in ("<", "<=", ">", ">=", "=="):

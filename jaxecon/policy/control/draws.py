@@ -7,9 +7,8 @@ import numpy as np
 from jaxecon.errors import DataError, warn
 from jaxecon.estimation.fit import Fit
 from jaxecon.montecarlo.draws import Source
-from jaxecon.montecarlo.job import Paths
-from jaxecon.montecarlo.setup import check_surprises, foreseen_series, job_of
-from jaxecon.montecarlo.shocks import Shocks
+from jaxecon.montecarlo.replication import Paths
+from jaxecon.montecarlo.setup import Sampling, check_surprises, foreseen_series, job_of
 from jaxecon.policy.choices import Choices
 
 
@@ -21,31 +20,17 @@ class Draws(NamedTuple):
     surprises: bool
 
     @classmethod
-    def of(
-        cls,
-        fit: Fit,
-        choices: Choices,
-        replications: int | None,
-        shocks: Shocks,
-        seed: int,
-        antithetic: bool,
-        draw_coefficients: bool | str,
-        anticipated: bool,
-    ) -> "Draws":
+    def of(cls, fit: Fit, choices: Choices, sampling: Sampling, anticipated: bool) -> "Draws":
         run = choices.run
         sources: tuple[Source, ...] = ()
         values = []
-        if replications is not None:
-            job, count = job_of(
-                fit, run, Paths(), None, None, replications, shocks, seed, None, antithetic, draw_coefficients
-            )
+        default_shocks = sampling.shocks is None or (isinstance(sampling.shocks, str) and sampling.shocks == "normal")
+        if sampling.replications is not None:
+            job, count = job_of(fit, run, sampling, Paths())
             sources = job.design.sources
             values = [np.array(each) for each in job.draws(np.arange(count))]
-        elif (
-            antithetic or draw_coefficients or not (shocks is None or (isinstance(shocks, str) and shocks == "normal"))
-        ):
+        elif sampling.antithetic or sampling.draw_coefficients or not default_shocks:
             raise DataError("an expected objective needs replications=.")
-
         for source, drawn in zip(sources, values, strict=True):
             if not source.columns:
                 drawn[:, choices.slots] = 0.0  # a coefficient that is being chosen is not drawn

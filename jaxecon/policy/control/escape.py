@@ -12,8 +12,8 @@ import numpy as np
 
 from jaxecon.errors import SolveError
 from jaxecon.policy.choices import Trial
-from jaxecon.policy.control.lagrangian import End, Point
-from jaxecon.policy.control.multistart import MARGIN, Search
+from jaxecon.policy.control.lagrangian import Ends, Point
+from jaxecon.policy.control.multistart import MARGIN, Multistart
 from jaxecon.policy.crossing import DEEP, SHALLOW, Crossing, Crossings
 from jaxecon.policy.kinks import Kinks, Margins, Site
 
@@ -30,7 +30,7 @@ class Landing(NamedTuple):
     marks idle cells that do act from farther away, through a kink inside a Python function.
     """
 
-    ends: End
+    ends: Ends
     margins: Margins
     untried: list[Site]
     idle: np.ndarray
@@ -38,7 +38,7 @@ class Landing(NamedTuple):
     plateau: np.ndarray
 
 
-def escape(search: Search, kinks: Kinks, ends: End, opaque: bool) -> Landing:
+def escape(search: Multistart, kinks: Kinks, ends: Ends, opaque: bool) -> Landing:
     """`opaque` says that a Python function is involved, whose kinks can be found only by trying."""
     for _ in range(_ROUNDS):
         spot = _Spot(search, kinks, ends)
@@ -64,7 +64,7 @@ def escape(search: Search, kinks: Kinks, ends: End, opaque: bool) -> Landing:
 class _Spot:
     """The best end so far, and the ways off it."""
 
-    def __init__(self, search: Search, kinks: Kinks, ends: End) -> None:
+    def __init__(self, search: Multistart, kinks: Kinks, ends: Ends) -> None:
         self._search = search
         self._kinks = kinks
         self._ends = ends
@@ -88,10 +88,10 @@ class _Spot:
         self._hidden = {site: each for site, each in self._margins.items() if each.hides and each.slopes[movable].any()}
         self._untried = list(self._hidden)
 
-    def landing(self, ends: End) -> Landing:
+    def landing(self, ends: Ends) -> Landing:
         return Landing(ends, self._hidden, self._untried, self._idle, self._flat, self._plateau)
 
-    def is_bettered_by(self, new: End) -> bool:
+    def is_bettered_by(self, new: Ends) -> bool:
         old, best = self._ends, self._best
         if not old.feasible[best]:
             return bool(new.feasible[new.best]) or self._breach(new) < 0.999 * self._breach(old)
@@ -100,7 +100,7 @@ class _Spot:
         settles = new.converged[new.best] and not old.converged[best]
         return bool(new.feasible[new.best] and new.point.loss[new.best].mean() < loss + (slack if settles else -slack))
 
-    def _breach(self, ends: End) -> float:
+    def _breach(self, ends: Ends) -> float:
         gaps = ends.point.constraints[ends.best] / self._penalty.scales[0]
         return float(np.linalg.norm(np.where(self._penalty.equal, gaps, np.maximum(gaps, 0))))
 
@@ -133,9 +133,10 @@ class _Spot:
                 return True
             before = self._x
         first, second = self._point(before), self._point(beyond)
-        slopes = first.gradient @ (beyond - before), second.gradient @ (beyond - before)
-        bends = slopes[1] < slopes[0] - 1e-9 * abs(slopes[0])  # f'(beyond) d < f'(before) d
-        jumps = second.merit - first.merit < min(slopes) - 1e-8 * (1 + abs(first.merit))
+        slope_before = first.gradient @ (beyond - before)
+        slope_beyond = second.gradient @ (beyond - before)
+        bends = slope_beyond < slope_before - 1e-9 * abs(slope_before)  # f'(beyond) d < f'(before) d
+        jumps = second.merit - first.merit < min(slope_before, slope_beyond) - 1e-8 * (1 + abs(first.merit))
         return bool(bends or jumps or second.merit < self._merit or not np.isfinite(first.merit))
 
     def beyond_plateaus(self) -> Iterator[np.ndarray]:

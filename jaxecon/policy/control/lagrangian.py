@@ -115,7 +115,7 @@ class Point(NamedTuple):
         return np.isfinite(self.merit) & np.isfinite(self.gradient).all(axis=1)
 
 
-class End(NamedTuple):
+class Ends(NamedTuple):
     """Where each start led. The multipliers of `penalty` are the final ones."""
 
     z: np.ndarray
@@ -147,16 +147,16 @@ class End(NamedTuple):
                 return int(level.argmax())
         return best
 
-    def merged(self, other: "End", pick: Callable[[np.ndarray, np.ndarray], np.ndarray], steps: int) -> "End":
+    def merged(self, other: "Ends", pick: Callable[[np.ndarray, np.ndarray], np.ndarray], steps: int) -> "Ends":
         """An end whose every array over the starts is `pick` of this one's and the other's."""
         point = Point(*map(pick, self.point, other.point))
         pairs = zip(self.penalty, other.penalty, strict=True)
         penalty = Penalty(*(mine if mine is self.penalty.equal else pick(mine, theirs) for mine, theirs in pairs))
         plain = ("z", "gradient_norm", "violation", "converged")
         arrays = {name: pick(getattr(self, name), getattr(other, name)) for name in plain}
-        return End(point=point, penalty=penalty, steps=steps, **arrays)
+        return Ends(point=point, penalty=penalty, steps=steps, **arrays)
 
-    def with_start(self, start: int, other: "End", its_start: int) -> "End":
+    def with_start(self, start: int, other: "Ends", its_start: int) -> "Ends":
         """This end, with one start replaced by one of another."""
         replaced = np.arange(len(self.z)) == start
         return self.merged(
@@ -226,7 +226,7 @@ def descend(
     wanted: np.ndarray,
     tol: float,
     most: int,
-) -> End:
+) -> Ends:
     """Moves the `wanted` starts, in at most `most` steps, until the projected gradient over `leeway` is below `tol`."""
     steps, before, finished, stalls = 0, np.full(len(z), np.inf), ~wanted, np.zeros(len(z))
 
@@ -262,4 +262,4 @@ def descend(
             z, before = np.where(stuck, box.free(box.inside(z), 1e-3), z), violation
     gaps = point.constraints / penalty.scales
     excess = np.where(penalty.equal, abs(gaps), gaps).max(axis=1, initial=0)
-    return End(z, point, penalty._replace(multipliers=pressure), norm, excess, converged, steps)
+    return Ends(z, point, penalty._replace(multipliers=pressure), norm, excess, converged, steps)

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxecon.errors import DataError, SolveError
-from jaxecon.policy.control.lagrangian import Advance, End, Penalty, Point, chosen, lbfgs_step
-from jaxecon.policy.control.problem import Inputs, Problem, optax_updates, points
+from jaxecon.policy.control.lagrangian import Advance, Ends, Penalty, Point, chosen, lbfgs_step
+from jaxecon.policy.control.problem import Problem, ProblemInputs, optax_updates, points
 from jaxecon.policy.control.rescaling import loss_alone, minimise
 from jaxecon.runs.run import Run
 
 MARGIN = 1e-4  # how far inside a bound a start lies, as a share of the scale
 
 
-class Method(NamedTuple):
+class DescentOptions(NamedTuple):
     """The arguments of `optimize` that steer the descent."""
 
     optimizer: Any
@@ -22,10 +22,12 @@ class Method(NamedTuple):
     max_iterations: int
 
 
-class Search:
+class Multistart:
     """`equal` says which constraints are equalities, over (period, constraint)."""
 
-    def __init__(self, run: Run, problem: Problem, inputs: Inputs, equal: np.ndarray, method: Method) -> None:
+    def __init__(
+        self, run: Run, problem: Problem, inputs: ProblemInputs, equal: np.ndarray, method: DescentOptions
+    ) -> None:
         self._run = run
         self._problem = problem
         self._inputs = inputs
@@ -75,7 +77,7 @@ class Search:
             return f"At the baseline: {error}"
         return f"At the baseline, {fault}." if fault else "Check the objective, and that every replication solves."
 
-    def run(self, z: np.ndarray, spent: int = 0) -> End:
+    def run(self, z: np.ndarray, spent: int = 0) -> Ends:
         """Descend from these starts, in as many iterations as are left after those `spent`."""
         most = self.max_iterations - spent
         with self._run.computing():

@@ -11,6 +11,7 @@ from jaxecon.errors import DataError, SolveError, listing, warn
 from jaxecon.estimation.fit import Fit
 from jaxecon.languages.arguments import parse_expression
 from jaxecon.model.model import Model
+from jaxecon.montecarlo.setup import Sampling
 from jaxecon.montecarlo.shocks import Shocks
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.policy.choices import Bounded, Choices, When
@@ -18,8 +19,8 @@ from jaxecon.policy.control.constraints import Constraints
 from jaxecon.policy.control.draws import Draws
 from jaxecon.policy.control.escape import escape
 from jaxecon.policy.control.lagrangian import Box
-from jaxecon.policy.control.multistart import MARGIN, Method, Search
-from jaxecon.policy.control.problem import Inputs, Problem
+from jaxecon.policy.control.multistart import MARGIN, DescentOptions, Multistart
+from jaxecon.policy.control.problem import Problem, ProblemInputs
 from jaxecon.policy.control.result import Control, active, with_rule
 from jaxecon.policy.control.verdict import judge
 from jaxecon.policy.kinks import Kinks
@@ -100,7 +101,7 @@ def optimize(
     sign = 1.0 if maximize is None else -1.0
     if not isinstance(objective, str) and not callable(objective):
         raise DataError(f"the objective must be an expression in a string, or a function, not {objective!r:.60}.")
-    method = Method(
+    method = DescentOptions(
         optimizer, number_between("gradient_tol", gradient_tol, 0), whole_number("max_iterations", max_iterations, 1)
     )
     seed = whole_number("seed", seed, 0)
@@ -120,13 +121,13 @@ def optimize(
     if not choices.titles:
         raise DataError("give instruments= or coefficients= to choose.")
     box = Box.around(choices.base, choices.low, choices.high, _sizes(choices))
-    draws = Draws.of(fit, choices, replications, shocks, seed, antithetic, draw_coefficients, anticipated)
+    draws = Draws.of(fit, choices, Sampling(replications, shocks, seed, antithetic, draw_coefficients), anticipated)
     if starts is None:
         starts = 8 if np.isfinite(box.high - box.low).all() and not draws.sources else 1
 
     problem = Problem(choices.cells, expressions, function, draws.sources, draws.surprises, not own and discount != 1)
-    inputs = Inputs(box, choices.base, window, sign * discount ** np.arange(run.periods), draws.values)
-    search = Search(run, problem, inputs, np.tile(rules.equal, run.periods), method)
+    inputs = ProblemInputs(box, choices.base, window, sign * discount ** np.arange(run.periods), draws.values)
+    search = Multistart(run, problem, inputs, np.tile(rules.equal, run.periods), method)
     z = search.starts(whole_number("starts", starts, 1), choices.owners, seed)
     if seed and not draws.seeded and starts == 1 and search.starts_at_baseline(z):
         warn("seed= has no effect: nothing is drawn, and the search has one start. See replications= and starts=.")

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from jaxecon.engine.program import Program
 
 
-class Inputs(NamedTuple):
+class ProblemInputs(NamedTuple):
     """All that may change without compiling. `weights` holds the sign of the loss and its discounting, by period."""
 
     box: Box
@@ -60,7 +60,7 @@ class Problem(NamedTuple):
     surprises: bool
     discounted: bool  # only of a function
 
-    def outcome(self, program: "Program", arrays: Arrays, inputs: Inputs, x: Any) -> tuple[Any, Any]:
+    def outcome(self, program: "Program", arrays: Arrays, inputs: ProblemInputs, x: Any) -> tuple[Any, Any]:
         """The loss of each replication, and the mean of the constraints."""
         import jax
         import jax.numpy as jnp
@@ -86,14 +86,18 @@ class Problem(NamedTuple):
         losses, constraints = jax.vmap(one)(inputs.draws)
         return losses, constraints.mean(axis=0)
 
-    def merit(self, program: "Program", arrays: Arrays, inputs: Inputs, penalty: Penalty, x: Any) -> tuple[Any, Any]:
+    def merit(
+        self, program: "Program", arrays: Arrays, inputs: ProblemInputs, penalty: Penalty, x: Any
+    ) -> tuple[Any, Any]:
         import jax.numpy as jnp
 
         losses, constraints = self.outcome(program, arrays, inputs, x)
         return penalty.merit(losses.mean(), constraints, jnp), (losses, constraints)
 
 
-def points(program: "Program", problem: Problem, arrays: Arrays, inputs: Inputs, z: Any, penalty: Penalty) -> Point:
+def points(
+    program: "Program", problem: Problem, arrays: Arrays, inputs: ProblemInputs, z: Any, penalty: Penalty
+) -> Point:
     """One solve and one reverse pass for each start. `loss` has a column for each replication."""
     import jax
     import jax.numpy as jnp
@@ -109,7 +113,7 @@ def points(program: "Program", problem: Problem, arrays: Arrays, inputs: Inputs,
 
 
 def optax_updates(
-    program: "Program", problem: Problem, optimizer: Any, arrays: Arrays, inputs: Inputs, *batch: Any
+    program: "Program", problem: Problem, optimizer: Any, arrays: Arrays, inputs: ProblemInputs, *batch: Any
 ) -> tuple[Any, Any]:
     """One update by a user's optimiser, which may do a line search of its own."""
     import jax

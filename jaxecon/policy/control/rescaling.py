@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxecon.policy.control.lagrangian import Advance, Box, End, Evaluate, Penalty, Point, chosen, descend
+from jaxecon.policy.control.lagrangian import Advance, Box, Ends, Evaluate, Penalty, Point, chosen, descend
 
 _PROBE = 1e-3  # the length of a probe, as a share of a variable's reach
 _STILL = 1e-4  # a pass that moves less than this leaves the scales as they were
@@ -81,7 +81,7 @@ def minimise(
     periods: int,
     tol: float,
     most: int,
-) -> End:
+) -> Ends:
     """Where the starts lead. `equal` runs over (period, constraint)."""
     alone, moving = loss_alone(equal, len(z)), np.ones(len(z), bool)
     with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ from jaxecon.display import Result, Section, Summary, figure, span_of, tidy
 from jaxecon.estimation.fit import Fit
 from jaxecon.policy.choices import Choices
 from jaxecon.policy.control.constraints import Constraints
-from jaxecon.policy.control.lagrangian import Box, End
+from jaxecon.policy.control.lagrangian import Box, Ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +49,7 @@ class Control(Result):
         return Summary(f"Optimal control, {span_of(self.paths.index)}", sections, whole=False)
 
 
-def active(ends: End, box: Box, choices: Choices, constraints: Constraints) -> pd.DataFrame:
+def active(ends: Ends, box: Box, choices: Choices, constraints: Constraints) -> pd.DataFrame:
     """Shadow prices hold only at an optimum, so they are NaN unless the search converged."""
     run = choices.run
     best = ends.best

@@ -6,22 +6,22 @@ import numpy as np
 
 from jaxecon.errors import SolveError
 from jaxecon.policy.kinks import Kinks
-from jaxecon.policy.targeting.problem import Linearised, TargetProblem
+from jaxecon.policy.targeting.problem import TargetPoint, TargetProblem
 from jaxecon.policy.targeting.step import Step, confined_step, free_step
 
 _STEPS = 200
 _HALVINGS = 30
 
 
-class Stop(NamedTuple):
+class NewtonStop(NamedTuple):
     """Where Newton's method ended. It has `settled` if no further step on this side of the kinks changes anything."""
 
-    point: Linearised
+    point: TargetPoint
     settled: bool
     steps: int
 
 
-def newton(problem: TargetProblem, kinks: Kinks, point: Linearised) -> Stop:
+def newton(problem: TargetProblem, kinks: Kinks, point: TargetPoint) -> NewtonStop:
     scales = problem.choices.cells.scales(point.trial.run, point.trial.paths)
     previous = np.zeros(len(scales))
     damping = 1.0
@@ -42,12 +42,12 @@ def newton(problem: TargetProblem, kinks: Kinks, point: Linearised) -> Stop:
             damping /= 2
             ahead = _taken(problem, point, step, damping)
         if ahead is None:
-            return Stop(point, False, count)
+            return NewtonStop(point, False, count)
         previous = (step.goal - change) / scales
         point = ahead
         if step.settled and damping == 1 and not (point.missed & step.closes).any():
-            return Stop(point, True, count)
-    return Stop(point, False, _STEPS)
+            return NewtonStop(point, True, count)
+    return NewtonStop(point, False, _STEPS)
 
 
 def _relaxed(move: np.ndarray, previous: np.ndarray, damping: float) -> float:
@@ -59,7 +59,7 @@ def _relaxed(move: np.ndarray, previous: np.ndarray, damping: float) -> float:
     return float(np.clip(-damping * (previous @ turn) / (turn @ turn), 1e-3, 1)) if move @ previous < 0 else 1.0
 
 
-def _taken(problem: TargetProblem, point: Linearised, step: Step, damping: float) -> Linearised | None:
+def _taken(problem: TargetProblem, point: TargetPoint, step: Step, damping: float) -> TargetPoint | None:
     """Where this share of the step leads, if that is good enough."""
     change = point.trial.change
     trial = problem.choices.tried(step.goal if damping == 1 else change + damping * (step.goal - change))
@@ -71,7 +71,7 @@ def _taken(problem: TargetProblem, point: Linearised, step: Step, damping: float
         return None
 
 
-def _improves(problem: TargetProblem, point: Linearised, step: Step, damping: float, gaps: np.ndarray) -> bool:
+def _improves(problem: TargetProblem, point: TargetPoint, step: Step, damping: float, gaps: np.ndarray) -> bool:
     """Whether these new gaps are good enough to go on from."""
     # A step that should move no gap may still do so, if it leaves a flat stretch.
     if step.settled and (abs(gaps - point.gaps) <= 100 * point.allowed + 2 * step.reach).all():

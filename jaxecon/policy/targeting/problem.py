@@ -10,9 +10,9 @@ from jaxecon.estimation.fit import Fit
 from jaxecon.model.model import Model
 from jaxecon.periods.table import Table
 from jaxecon.policy.choices import Choices, Trial
-from jaxecon.policy.least_change import Equilibrated
 from jaxecon.policy.slopes import Formulas
 from jaxecon.runs.arguments import names_of, number_between
+from jaxecon.runs.equilibration import Equilibrated
 from jaxecon.runs.expressions import Expressions, expressions_of, wanted_values
 
 _NOTHING = 1e-12  # an elasticity this small is rounding error
@@ -20,7 +20,7 @@ _NOTHING = 1e-12  # an elasticity this small is rounding error
 Weights = Mapping[str, float] | None
 
 
-class Linearised(NamedTuple):
+class TargetPoint(NamedTuple):
     """The targets at a trial, with a row for each.
 
     `gaps` is target minus value, and `slopes` their Jacobian J in the cells. A gap is small or large beside `sizes`,
@@ -100,7 +100,7 @@ class TargetProblem(NamedTuple):
         """x' W x"""
         return float(self.weights @ trial.change**2)
 
-    def linearised(self, trial: Trial) -> Linearised:
+    def linearised(self, trial: Trial) -> TargetPoint:
         values = self.formulas.values(trial)
         gaps = (self.wanted - values)[self.rows]
         slopes = self.formulas.slopes(self.fit, trial, self.rows)
@@ -120,7 +120,7 @@ class TargetProblem(NamedTuple):
         elasticities = abs(slopes) * self.choices.cells.scales(trial.run, trial.paths) / sizes[:, None]
         slopes = np.where(elasticities > _NOTHING * min(elasticities.max(), 1.0) + 1e-15, slopes, 0.0)
         _, singular_values, _ = Equilibrated.of(slopes).decomposed()
-        return Linearised(trial, gaps, slopes, len(singular_values), sizes, allowed)
+        return TargetPoint(trial, gaps, slopes, len(singular_values), sizes, allowed)
 
 
 def _weights(argument: str, given: Weights, names: list[str], model: Model) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 from jaxecon.errors import SolveError
 from jaxecon.policy.crossing import DEEP, SHALLOW, Crossings
 from jaxecon.policy.kinks import Kinks, Margin, Margins, Site
-from jaxecon.policy.targeting.newton import Stop, newton
-from jaxecon.policy.targeting.problem import Linearised, TargetProblem
+from jaxecon.policy.targeting.newton import NewtonStop, newton
+from jaxecon.policy.targeting.problem import TargetPoint, TargetProblem
 
 _PATIENCE = 400  # the Newton steps that may be spent beyond kinks in vain
 
@@ -17,18 +17,18 @@ _PATIENCE = 400  # the Newton steps that may be spent beyond kinks in vain
 class TargetSolution(NamedTuple):
     """`margins` are those where the search stopped, if it had to look at them. It did not try to cross `untried`."""
 
-    stop: Stop
+    stop: NewtonStop
     kinks: Kinks
     margins: Margins
     untried: list[Site]
 
 
-def search(problem: TargetProblem, kinks: Kinks, start: Linearised) -> TargetSolution:
+def search(problem: TargetProblem, kinks: Kinks, start: TargetPoint) -> TargetSolution:
     stop = newton(problem, kinks, start)
     steps = stop.steps
     patience = _PATIENCE
     while True:
-        margins = kinks.margins(stop.point.trial) if _may_gain(stop, kinks) else {}
+        margins = kinks.margins(stop.point.trial) if _may_improve(stop, kinks) else {}
         untried = _worth_crossing(problem, stop, margins)
         restarts = _restarts(problem, Crossings(kinks, stop.point.trial, margins), margins, untried)
         better = None
@@ -46,7 +46,7 @@ def search(problem: TargetProblem, kinks: Kinks, start: Linearised) -> TargetSol
 
 def _restarts(
     problem: TargetProblem, crossings: Crossings, margins: Margins, sites: list[Site]
-) -> Iterator[tuple[list[Site], Stop | None]]:
+) -> Iterator[tuple[list[Site], NewtonStop | None]]:
     """Where Newton's method leads from beyond each set of sites, if it can start there. Floors and ties come first."""
     hiding = [site for site in sites if margins[site].hides]
     others = [site for site in sites if not margins[site].hides]
@@ -62,7 +62,7 @@ def _restarts(
                 break
 
 
-def _may_gain(stop: Stop, kinks: Kinks) -> bool:
+def _may_improve(stop: NewtonStop, kinks: Kinks) -> bool:
     """Whether the kinks need a look. They do not if the targets are met by the only change near here that does so."""
     point = stop.point
     if not stop.settled or not point.met or point.rank < len(point.gaps):
@@ -70,7 +70,7 @@ def _may_gain(stop: Stop, kinks: Kinks) -> bool:
     return kinks.is_tied(point.trial) or (point.rank < len(point.trial.change) and kinks.may_hide(point.trial))
 
 
-def _worth_crossing(problem: TargetProblem, stop: Stop, margins: Margins) -> list[Site]:
+def _worth_crossing(problem: TargetProblem, stop: NewtonStop, margins: Margins) -> list[Site]:
     trial = stop.point.trial
     choices = problem.choices
     values = choices.values(trial.change)
@@ -96,7 +96,7 @@ def _worth_crossing(problem: TargetProblem, stop: Stop, margins: Margins) -> lis
     return [site for site, margin in margins.items() if margin.hides and least_cost(margin) < cost]
 
 
-def _is_better(problem: TargetProblem, new: Stop, old: Stop) -> bool:
+def _is_better(problem: TargetProblem, new: NewtonStop, old: NewtonStop) -> bool:
     """Closer to the targets; or meeting them too, with a smaller change."""
     if new.point.met and old.point.met:
         settles = new.settled and not old.settled
@@ -104,7 +104,7 @@ def _is_better(problem: TargetProblem, new: Stop, old: Stop) -> bool:
 
     # Rows that both meet are left out, or their rounding error could drown a row in smaller units.
     rows = new.point.missed | old.point.missed
-    gain = (old.point.gaps - new.point.gaps) * (old.point.gaps + new.point.gaps)
+    fall = (old.point.gaps - new.point.gaps) * (old.point.gaps + new.point.gaps)
     noise = 200 * abs(old.point.gaps) * np.maximum(old.point.allowed, new.point.allowed)
-    changed = rows & (abs(gain) > noise / 100)
-    return new.point.met or bool(problem.target_weights @ ((gain - noise) * changed) > 0)
+    changed = rows & (abs(fall) > noise / 100)
+    return new.point.met or bool(problem.target_weights @ ((fall - noise) * changed) > 0)

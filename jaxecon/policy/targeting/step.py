@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxecon.policy.kinks import Margin, Margins, Site
 from jaxecon.policy.least_change import LeastChange
-from jaxecon.policy.targeting.problem import Linearised, TargetProblem
+from jaxecon.policy.targeting.problem import TargetPoint, TargetProblem
 
 _CLEAR = 1e-10  # how far short of a kink a confined step stops, as a share of the size of its margin
 _FIRM = 1e14  # the weight of stopping there, beside that of the targets
@@ -29,7 +29,7 @@ class Step(NamedTuple):
     settled: bool
 
     @classmethod
-    def to(cls, goal: np.ndarray, point: Linearised, scales: np.ndarray) -> "Step":
+    def to(cls, goal: np.ndarray, point: TargetPoint, scales: np.ndarray) -> "Step":
         change = point.trial.change
         reach = abs(point.slopes) @ abs(goal - change)
         left = point.gaps - point.slopes @ (goal - change)
@@ -38,11 +38,11 @@ class Step(NamedTuple):
         return cls(goal, reach, closes, bool(tiny or (reach <= point.allowed).all()))
 
 
-def free_step(problem: TargetProblem, point: Linearised, scales: np.ndarray) -> Step:
+def free_step(problem: TargetProblem, point: TargetPoint, scales: np.ndarray) -> Step:
     return Step.to(_goal(problem, point, []), point, scales)
 
 
-def confined_step(problem: TargetProblem, point: Linearised, scales: np.ndarray, margins: Margins) -> Step | None:
+def confined_step(problem: TargetProblem, point: TargetPoint, scales: np.ndarray, margins: Margins) -> Step | None:
     """The step that crosses no kink, or None if the free step crosses none. Each kink that it meets is pinned."""
 
     def goal_with(pins: Sequence[Site]) -> np.ndarray:
@@ -66,7 +66,7 @@ def confined_step(problem: TargetProblem, point: Linearised, scales: np.ndarray,
     return Step.to(goal_with(pins), point, scales) if pins else None
 
 
-def _goal(problem: TargetProblem, point: Linearised, pins: Sequence[Margin]) -> np.ndarray:
+def _goal(problem: TargetProblem, point: TargetPoint, pins: Sequence[Margin]) -> np.ndarray:
     """A pinned margin is one more row, which outweighs the targets."""
     choices = problem.choices
     change = point.trial.change

@@ -14,7 +14,7 @@ from jaxecon.periods.calendar import PeriodLike
 from jaxecon.periods.table import Table
 from jaxecon.policy.choices import Bounded, Choices, When
 from jaxecon.policy.kinks import Kinks
-from jaxecon.policy.targeting.problem import Linearised, TargetProblem, Weights
+from jaxecon.policy.targeting.problem import TargetPoint, TargetProblem, Weights
 from jaxecon.policy.targeting.result import Targeting
 from jaxecon.policy.targeting.search import search
 from jaxecon.policy.targeting.verdict import check_start, judge
@@ -106,7 +106,9 @@ def target(
     )
 
 
-def _warn_of_idle_weights(problem: TargetProblem, point: Linearised, weights: Weights, target_weights: Weights) -> None:
+def _warn_of_idle_weights(
+    problem: TargetProblem, point: TargetPoint, weights: Weights, target_weights: Weights
+) -> None:
     choices = problem.choices
     if weights and len(choices.names) == 1:
         warn("weights= has no effect with one instrument: it weighs one against another.")

@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxecon.analysis.delta import Derived, Quantity
+from jaxecon.analysis.delta import DeltaMethod, Quantity
 from jaxecon.engine.arrays import Arrays
 from jaxecon.errors import SolveError
-from jaxecon.policy.least_change import Equilibrated, multipliers_of
-from jaxecon.policy.targeting.problem import Linearised, TargetProblem
+from jaxecon.policy.least_change import multipliers_of
+from jaxecon.policy.targeting.problem import TargetPoint, TargetProblem
+from jaxecon.runs.equilibration import Equilibrated
 from jaxecon.runs.expressions import Expressions
 from jaxecon.runs.perturbations import Cells
 
@@ -41,10 +42,10 @@ class _Targets(NamedTuple):
     expressions: Expressions
     periods: tuple[tuple[int, ...], ...]
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: _Given) -> Any:
+    def __call__(self, program: "Program", arrays: Arrays, known: Any, given: _Given) -> Any:
         import jax.numpy as jnp
 
-        read = self.expressions.reader(arrays, program.paths(arrays, guide), extra.window, jnp)
+        read = self.expressions.reader(arrays, program.paths(arrays, known), given.window, jnp)
 
         def column(root: int, periods: np.ndarray) -> Any:
             return self.expressions.graph.evaluate([root], lambda leaf: read(leaf)[periods], periods.shape, jnp)[:, 0]
@@ -59,31 +60,31 @@ class _Pull(NamedTuple):
     targets: _Targets
     cells: Cells
 
-    def __call__(self, program: "Program", arrays: Arrays, guide: Any, extra: _Given) -> Any:
+    def __call__(self, program: "Program", arrays: Arrays, known: Any, given: _Given) -> Any:
         import jax
 
         def weighted(change: Any) -> Any:
-            return self.targets(program, self.cells.moved(arrays, change), guide, extra) @ extra.multipliers
+            return self.targets(program, self.cells.moved(arrays, change), known, given) @ given.multipliers
 
         origin = np.zeros(self.cells.size)
-        if extra.directions is None:
+        if given.directions is None:
             return jax.grad(weighted)(origin)
-        return jax.vmap(lambda along: jax.jvp(jax.grad(weighted), (origin,), (along,))[1], 1, 1)(extra.directions)
+        return jax.vmap(lambda along: jax.jvp(jax.grad(weighted), (origin,), (along,))[1], 1, 1)(given.directions)
 
 
-def free_cells(problem: TargetProblem, point: Linearised) -> np.ndarray:
+def free_cells(problem: TargetProblem, point: TargetPoint) -> np.ndarray:
     """The cells that would answer a small change in the coefficients."""
     return point.useful & ~problem.choices.binding(point.trial.change)
 
 
-def is_regular(problem: TargetProblem, point: Linearised) -> bool:
+def is_regular(problem: TargetProblem, point: TargetPoint) -> bool:
     """Whether one of the two sets of conditions holds, and determines the free cells."""
     slopes = point.slopes[:, free_cells(problem, point)]
     _, sizes, _ = Equilibrated.of(slopes).decomposed()
     return len(sizes) in (slopes.any(axis=1).sum(), slopes.shape[1])
 
 
-def instrument_variances(problem: TargetProblem, point: Linearised) -> np.ndarray:
+def instrument_variances(problem: TargetProblem, point: TargetPoint) -> np.ndarray:
     """Of each cell: the squared length of dx along the columns of a factor of the coefficients' covariance."""
     fit, trial = problem.fit, point.trial
     free = free_cells(problem, point)
@@ -93,11 +94,11 @@ def instrument_variances(problem: TargetProblem, point: Linearised) -> np.ndarra
     if not fit._cov_factor.size or not free.any():
         return variances
 
-    def derived(quantity: Quantity, *given: Any) -> Derived:
-        return Derived(fit, trial.run, trial.paths, quantity, _Given(problem.window, *given))
+    def delta(quantity: Quantity, *given: Any) -> DeltaMethod:
+        return DeltaMethod(fit, trial.run, trial.paths, quantity, _Given(problem.window, *given))
 
     def differential(quantity: Quantity, *given: Any) -> np.ndarray:
-        return np.concatenate(list(derived(quantity, *given).slopes(fit._cov_factor)), axis=-1)
+        return np.concatenate(list(delta(quantity, *given).slopes(fit._cov_factor)), axis=-1)
 
     targets = _Targets(problem.expressions, tuple(tuple(np.flatnonzero(given).tolist()) for given in problem.rows.T))
     pull = _Pull(targets, problem.choices.cells)
@@ -109,7 +110,7 @@ def instrument_variances(problem: TargetProblem, point: Linearised) -> np.ndarra
         width = min(count, _LANES)
         padded = np.zeros((len(free), count + -count % width))
         padded[free, :count] = directions
-        parts = [derived(pull, multipliers, part).value for part in np.hsplit(padded, padded.shape[1] // width)]
+        parts = [delta(pull, multipliers, part).value for part in np.hsplit(padded, padded.shape[1] // width)]
         return np.hstack(parts)[free, :count]
 
     drift = differential(targets)[rows]
@@ -143,7 +144,8 @@ def _along_targets(
     """Solves (W - H) dx - J' dm = push and J dx = -drift for each column, without forming H.
 
     In u = sqrt(W) dx, it starts from the shortest u that keeps the targets, and goes on by conjugate gradients among
-    the directions that leave them alone. A linear model needs one step.
+    the directions that leave them alone. A linear model needs one step. SciPy's `cg` would take one column at a time,
+    where one call of H serves all.
     """
     roots = np.sqrt(weights)[:, None]
     order = np.argsort(-abs(slopes.T / roots).max(axis=1))  # large rows first keep the small ones accurate

@@ -5,13 +5,13 @@ import numpy as np
 from jaxecon.errors import SolveError, listing, warn
 from jaxecon.policy.crossing import Crossings
 from jaxecon.policy.kinks import FLOOR, Kinks, Margins, Site
-from jaxecon.policy.least_change import Equilibrated
-from jaxecon.policy.targeting.problem import Linearised, TargetProblem
+from jaxecon.policy.targeting.problem import TargetPoint, TargetProblem
 from jaxecon.policy.targeting.search import TargetSolution
 from jaxecon.policy.upstream import upstream
+from jaxecon.runs.equilibration import Equilibrated
 
 
-def check_start(problem: TargetProblem, kinks: Kinks, start: Linearised) -> None:
+def check_start(problem: TargetProblem, kinks: Kinks, start: TargetPoint) -> None:
     """Refuse instruments that cannot do the job, unless a kink may be all that is in their way."""
     idle = _idle_instruments(problem, start.useful)
     defect = _defect(problem, start)
@@ -106,7 +106,7 @@ def _idle_instruments(problem: TargetProblem, useful: np.ndarray) -> list[str]:
     return [name for at, name in enumerate(problem.choices.names) if at not in owners]
 
 
-def _tied(point: Linearised) -> np.ndarray:
+def _tied(point: TargetPoint) -> np.ndarray:
     """The rows that no cell moves. If there are none, those that cannot be moved apart from the others."""
     if point.unmoved.any():
         return point.unmoved
@@ -114,7 +114,7 @@ def _tied(point: Linearised) -> np.ndarray:
     return np.asarray(1 - np.square(left).sum(axis=1) > 1e-6)  # the share of each row outside the range of J
 
 
-def _defect(problem: TargetProblem, point: Linearised) -> str:
+def _defect(problem: TargetProblem, point: TargetPoint) -> str:
     """Why these instruments cannot do the job from here; empty if they can, or are merely too few."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import structural_rank
@@ -143,6 +143,6 @@ def _behind(problem: TargetProblem, hidden: Margins, rows: np.ndarray) -> list[S
     return [site for site in sites if wanted[site.period].any()] or sites
 
 
-def _worst(problem: TargetProblem, point: Linearised) -> str:
+def _worst(problem: TargetProblem, point: TargetPoint) -> str:
     rows = np.argsort(-abs(point.gaps) / point.sizes)[: min(3, point.missed.sum())]
     return ", ".join(f"{problem.describe(np.array([row]))} by {-point.gaps[row]:.4g}" for row in rows)
