@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from jaxecon.model.model import system_of
+
 _FORMS = {
     **dict.fromkeys(("multiply", "grow"), "({}*{})"),
     **{"divide": "({}/{})", "add": "({}+{})", "power": "({}**{})", "sqrt": "({}**0.5)"},
@@ -12,7 +14,7 @@ _FORMS = {
 
 def modelflow_text(model: Any) -> str:
     """The add-factor of x is X_ADD. Every IF> must have a branch that holds."""
-    system, text = model._system, {}
+    system, text = system_of(model), {}
     for number in system.graph.below(system.values):
         op, args, value = system.graph.nodes[number]
         if op == "leaf":

@@ -98,6 +98,18 @@ def test_the_check_sees_every_kind_of_import(source, allowed):
     assert len(faults(Path("jaxecon/engine/new.py"), source)) == (not allowed)
 
 
+@pytest.mark.parametrize(("owner", "home"), [("model", "model/model.py"), ("fit", "estimation/fit.py")])
+def test_only_their_own_module_reads_the_private_attributes_of_a_model_or_a_fit(owner, home):
+    found = [
+        f"{path.name}:{node.lineno} {ast.unparse(node)}"
+        for path in ROOT.glob("jaxecon/**/*.py")
+        if path != ROOT / "jaxecon" / home
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr.startswith("_") and ast.unparse(node.value).endswith(owner)
+    ]
+    assert not found
+
+
 IMPORT = """
 import locale, logging, os, random, sys, warnings
 import numpy, pandas  # what these two set when they are imported is their own affair

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxecon.model.expression import Expr
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, system_of
 from jaxecon.model.system import System
 
 
@@ -30,7 +30,7 @@ def bounds(
 
 def _one_signed(model: Model, positive: set[str]) -> set[str]:
     """The variables that are an exponential or grow by a factor, and their products, ratios and positive sums."""
-    system, nodes = model._system, model._system.graph.nodes
+    system, nodes = system_of(model), system_of(model).graph.nodes
     roots = {name: system.without_add_factor(column) for column, name in enumerate(system.endogenous)}
     order, found = system.graph.below(roots.values()), set[str]()
     while True:

@@ -13,7 +13,7 @@ from jaxecon.dynamics.growth import IN_LEVELS, NEAR_CIRCLE, growth_factors, grow
 from jaxecon.dynamics.pencil import ON_CIRCLE, LinearModel, roots_of
 from jaxecon.engine.arrays import Arrays
 from jaxecon.errors import SolveError
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of
 from jaxecon.runs.run import Run
 from jaxecon.simulation.derivatives import Differentiation, Directions, Response
 
@@ -134,7 +134,11 @@ class Dynamics:
             parts.append(np.einsum("ir,rik->rk", left, turned))
         first, second = np.split(np.hstack(parts), 2)
         fit, coefficients = self._top.fit, self._run.arrays.coefficients
-        weights = abs(coefficients) if fit._no_cov else np.linalg.norm(fit._cov_factor, axis=1)
+        weights = (
+            abs(coefficients)
+            if estimation_of(fit).why_no_cov
+            else np.linalg.norm(estimation_of(fit).cov_factor, axis=1)
+        )
         sound = abs(first - second) @ weights <= 1e-4 * abs(first) @ weights + 1e-9
         found[simple] = np.where(sound[:, None], first, found[simple])
         return found

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxecon.engine.arrays import Arrays
 from jaxecon.errors import SolveError, listing, warn
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of
 from jaxecon.runs.programs import core_count
 from jaxecon.runs.run import Run
 from jaxecon.simulation.derivatives import EXACT, Differentiation, Level, Response, value_of
@@ -70,7 +70,6 @@ class DeltaMethod:
     names: Sequence[str] = ()
 
     def _call(self, function: Callable[..., Any], *args: Any) -> np.ndarray:
-
         known = self.paths if self.differentiation.exact else None
         found = self.run.call(function, self.quantity)(known, self.inputs, *args)
         if (finite := np.isfinite(found)).all():
@@ -133,13 +132,14 @@ class DeltaMethod:
 
     def slopes(self, directions: np.ndarray) -> Iterator[np.ndarray]:
         """The derivatives along the columns of `directions`, a few at a time, on a last axis."""
+        estimation = estimation_of(self.fit)
         if (jacobian := self._level_slopes) is not None:
             yield jacobian @ directions
         elif self.differentiation.exact:
             yield from self._chunks(_slopes, directions)
         elif len(used := np.flatnonzero(directions.any(axis=1))):
             # A step relative to a coefficient that is nearly zero would be lost in rounding.
-            errors = 0.0 if self.fit._no_cov else np.linalg.norm(self.fit._cov_factor[used], axis=1)
+            errors = 0.0 if estimation.why_no_cov else np.linalg.norm(estimation.cov_factor[used], axis=1)
             sizes = np.maximum(abs(self.run.arrays.coefficients[used]), errors)
             steps = self.differentiation.coefficient_step * np.where(sizes > 0, sizes, 1.0)
             changes = np.eye(len(directions))[:, used] * steps
@@ -150,29 +150,29 @@ class DeltaMethod:
 
     @cached_property
     def variances(self) -> np.ndarray:
-        """NaN if the fit has no covariance."""
-        if self.fit._no_cov:
+        """The diagonal of J V J' = (J L)(J L)', with J the slopes and V = L L'. NaN if the fit has no covariance."""
+        if estimation_of(self.fit).why_no_cov:
             return np.full(self.value.shape, np.nan)
         total = 0.0 * abs(self.value)
-        for part in self.slopes(self.fit._cov_factor):
+        for part in self.slopes(estimation_of(self.fit).cov_factor):
             total += np.einsum("...k,...k->...", part, part)
         self._report(np.isnan(total) & ~np.isnan(self.value), "standard errors")
         return total
 
     def std_errors(self) -> np.ndarray:
         """For a user who asks for them, and is told if there are none."""
-        if self.fit._no_cov:
+        if estimation_of(self.fit).why_no_cov:
             warn(missing_errors(self.fit))
         return np.sqrt(self.variances)
 
     def cov(self, pick: Callable[[np.ndarray], np.ndarray] = lambda part: part) -> np.ndarray:
         """The covariance of all elements, or of those that `pick` takes, in row order."""
         value = pick(self.value).ravel()
-        if self.fit._no_cov:
+        if estimation_of(self.fit).why_no_cov:
             warn(missing_errors(self.fit))
             return np.full((value.size, value.size), np.nan)
         total = np.outer(0.0 * value, 0.0 * value)
-        for part in self.slopes(self.fit._cov_factor):
+        for part in self.slopes(estimation_of(self.fit).cov_factor):
             rows = pick(part).reshape(value.size, -1)
             total += rows @ rows.T
         return total
@@ -180,4 +180,5 @@ class DeltaMethod:
 
 def missing_errors(fit: Fit) -> str:
     """Why there are no standard errors; empty if there are."""
-    return f"There are no standard errors, because {fit._no_cov}." if fit._no_cov else ""
+    cause = estimation_of(fit).why_no_cov
+    return f"There are no standard errors, because {cause}." if cause else ""

@@ -15,11 +15,12 @@ from jaxecon.engine.arrays import Arrays, from_period
 from jaxecon.engine.identity import storable
 from jaxecon.errors import listing, warn
 from jaxecon.estimation.covariance import factor
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.estimation import Sigma
+from jaxecon.estimation.fit import Fit, estimation_of
 from jaxecon.runs.memory import require_memory
 from jaxecon.runs.run import Run
 from jaxecon.simulation.derivatives import Differentiation, Directions, Level, derivatives
-from jaxecon.simulation.sigma import Sigma
+from jaxecon.simulation.sigma import disturbances_of
 
 if TYPE_CHECKING:
     from jaxecon.engine.program import Program
@@ -65,8 +66,10 @@ class _Variances(NamedTuple):
 
 def sigma_for(fit: Fit, run: Run, given: Any) -> Sigma:
     """The user's `sigma=` or the default, with a warning of what is left out."""
-    sigma = Sigma.of(fit, given)
-    if given is None and (exogenous := [name for name in fit._disturbances[0] if name not in sigma.names]):
+    sigma = disturbances_of(fit, given)
+    if given is None and (
+        exogenous := [name for name in estimation_of(fit).disturbances.names if name not in sigma.names]
+    ):
         warn(f"these errors take {listing(exogenous)} as given. Only stochastic_simulate draws their innovations.")
     if given is not None and run.arrays.exogenized[:, [run.system.column[name] for name in sigma.names]].all():
         warn(f"sigma= has no effect: it is that of {listing(sigma.names)}, which exogenize= holds throughout.")

@@ -14,7 +14,7 @@ from jaxecon.analysis.kinks import off_ties
 from jaxecon.display import Result, Section, Summary, by_period, span_of, tidy
 from jaxecon.dynamics.saddle import checked_paths
 from jaxecon.errors import DataError, check_choice, listing, warn
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize, Names, Terminal, critical_value, endogenous_names
@@ -46,7 +46,7 @@ class Forecast(Result):
 
     @property
     def _estimated(self) -> bool:
-        return bool(self._coefficients.fit._groups)
+        return bool(estimation_of(self._coefficients.fit).groups)
 
     @property
     def _coefficient_variances(self) -> np.ndarray:
@@ -55,7 +55,7 @@ class Forecast(Result):
     @property
     def note(self) -> str:
         """Why a part of the error is missing; empty if none is."""
-        cause = self._coefficients.fit._no_cov if self._estimated else None
+        cause = estimation_of(self._coefficients.fit).why_no_cov if self._estimated else None
         return f"{self._disturbances.note} {f'There is no coefficient part: {cause}.' if cause else ''}".strip()
 
     @property

@@ -11,7 +11,7 @@ from jaxecon.analysis.kinks import off_ties
 from jaxecon.dynamics.saddle import checked_paths
 from jaxecon.errors import ModelError, listing
 from jaxecon.estimation.fit import Fit, as_fit
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, system_of
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.options import Options
 from jaxecon.runs.perturbations import Cells
@@ -22,7 +22,7 @@ from jaxecon.simulation.prepare import prepare
 
 def refuse_leads(model: Model, what: str) -> None:
     if model.forward_looking:
-        led = listing(model.endogenous[column] for column in model._system.longest_leads)
+        led = listing(model.endogenous[column] for column in system_of(model).longest_leads)
         raise ModelError(
             f"{what} needs a model without leads of endogenous variables; it has {led}. The function multipliers does"
             " apply."

@@ -17,7 +17,7 @@ from jaxecon.dynamics.determinacy import count_of
 from jaxecon.dynamics.growth import IN_LEVELS, NEAR_CIRCLE
 from jaxecon.dynamics.pencil import ON_CIRCLE, roots_of
 from jaxecon.errors import warn
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import TOL, Exogenize
@@ -131,42 +131,9 @@ def roots(
     if relative and not dynamics.grows:
         warn("relative=True has no effect: no lagged variable is read in proportion, so the roots are those in levels.")
     spectrum = dynamics.spectrum(moving=True)
-    values, derivatives = spectrum.values, dynamics.derivatives(spectrum)
-    modulus, pair = abs(values), values.imag > 0
-    cycle = 2 * math.pi / np.where(pair, np.angle(values), np.nan)
-    known = spectrum.simple & ~np.isnan(derivatives).any(axis=1)
-    modulus_se = period_se = np.full(len(values), np.nan)
-    if not fit._no_cov:
-        # The logarithm of a root has the logarithm of its modulus for a real part, and its angle for an imaginary one.
-        logarithmic = derivatives @ fit._cov_factor / np.where(modulus > 0, values, 1.0)[:, None]
-        size, angle = (np.linalg.norm(part, axis=1) for part in (logarithmic.real, logarithmic.imag))
-        rounding = np.where(abs(modulus - 1) <= ON_CIRCLE, ON_CIRCLE, 1e-12)
-        modulus_se = np.where(known, modulus * size * (size > rounding), np.nan)
-        period_se = np.where(known, cycle**2 / (2 * math.pi) * angle, np.nan)
-    exact = (abs(modulus - 1) <= ON_CIRCLE) & (modulus_se == 0)
-    notes = np.select(
-        [modulus == 0, ~spectrum.simple, ~known, np.full(len(values), bool(fit._no_cov)), exact],
-        [
-            "zero root: its modulus has no derivative",
-            "repeated root: it has no derivative",
-            "too close to a zero or repeated root: rounding hides its derivative",
-            missing_errors(fit),
-            "exact unit root: no coefficient moves its modulus",
-        ],
-        "",
-    )
-    table = pd.DataFrame(
-        {
-            "real": values.real,
-            "imag": values.imag + 0.0,
-            "modulus": modulus,
-            "period": cycle,
-            "modulus_se": modulus_se,
-            "period_se": period_se,
-            "note": notes,
-        }
-    ).rename_axis("root")
-    by_coefficient = pd.DataFrame(derivatives[:, fit._slots], table.index, fit.params.index)
+    derivatives = dynamics.derivatives(spectrum)
+    table = _table(fit, spectrum.values, spectrum.simple, derivatives)
+    by_coefficient = pd.DataFrame(derivatives[:, estimation_of(fit).slots], table.index, fit.params.index)
     verdict = Verdict(table, dynamics.doubt, dynamics.count() if dynamics.has_leads else None)
     # With leads, a root of mere growth may also make up for one that is missing.
     doubtful = dynamics.grows and not relative and (verdict.explosive or dynamics.has_leads)
@@ -174,6 +141,43 @@ def roots(
     names = list(run.system.column)
     growing = tuple(names[column] for column in np.flatnonzero(dynamics.sources != IN_LEVELS)) * dynamics.relative
     return Roots(table, by_coefficient, dynamics.relative, growing, run.index[0], verdict, along_growth)
+
+
+def _table(fit: Fit, values: np.ndarray, simple: np.ndarray, derivatives: np.ndarray) -> pd.DataFrame:
+    """Each root z = modulus e^(i angle), with the period 2 pi / angle of its cycle and the standard errors of both."""
+    estimation = estimation_of(fit)
+    modulus = abs(values)
+    period = 2 * math.pi / np.where(values.imag > 0, np.angle(values), np.nan)
+    differentiable = simple & ~np.isnan(derivatives).any(axis=1)
+    on_circle = abs(modulus - 1) <= ON_CIRCLE
+    modulus_se = period_se = np.full(len(values), np.nan)
+    if not estimation.why_no_cov:
+        # dz / z = d(modulus) / modulus + i d(angle)
+        relative_change = derivatives @ estimation.cov_factor / np.where(modulus > 0, values, 1.0)[:, None]
+        relative_se = np.linalg.norm(relative_change.real, axis=1)
+        angle_se = np.linalg.norm(relative_change.imag, axis=1)
+        beyond_rounding = relative_se > np.where(on_circle, ON_CIRCLE, 1e-12)
+        modulus_se = np.where(differentiable, modulus * relative_se * beyond_rounding, np.nan)
+        # |d(period)| = period^2 / (2 pi) |d(angle)|
+        period_se = np.where(differentiable, period**2 / (2 * math.pi) * angle_se, np.nan)
+    # The first note that applies to a root is shown.
+    notes = {
+        "zero root: its modulus has no derivative": modulus == 0,
+        "repeated root: it has no derivative": ~simple,
+        "too close to a zero or repeated root: rounding hides its derivative": ~differentiable,
+        missing_errors(fit): np.full(len(values), bool(estimation.why_no_cov)),
+        "exact unit root: no coefficient moves its modulus": on_circle & (modulus_se == 0),
+    }
+    columns = {
+        "real": values.real,
+        "imag": values.imag + 0.0,
+        "modulus": modulus,
+        "period": period,
+        "modulus_se": modulus_se,
+        "period_se": period_se,
+        "note": np.select(list(notes.values()), list(notes), ""),
+    }
+    return pd.DataFrame(columns).rename_axis("root")
 
 
 def _along_growth(dynamics: Dynamics) -> Verdict:

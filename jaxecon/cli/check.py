@@ -6,6 +6,8 @@ from typing import Any
 from jaxecon.cli.inputs import CommandInputs
 from jaxecon.cli.options import Args, given, verb
 from jaxecon.errors import DataError, JaxeconError, listing, suggest
+from jaxecon.estimation.fit import estimation_of
+from jaxecon.model.model import is_undated
 
 _SHOWN = 20
 _SOLVING_METHODS = {"live", "five", "fiml"}
@@ -66,7 +68,7 @@ def _structure(inputs: CommandInputs) -> Iterator[str]:
 
 def _longest_lag(inputs: CommandInputs) -> int:
     """A lag of a year counts as one period, unless there are data to say how many it is."""
-    if inputs.args.data is None or not inputs.model._undated:
+    if inputs.args.data is None or not is_undated(inputs.model):
         return inputs.model.max_lag
     from jaxecon.runs.dating import dated_model
     from jaxecon.runs.history import data_table
@@ -111,7 +113,7 @@ def _run_faults(inputs: CommandInputs) -> list[str]:
     """The missing values of each series, found by the test that the run itself would make."""
     import numpy as np
 
-    from jaxecon.estimation.fit import as_fit, check_calendar
+    from jaxecon.estimation.fit import as_fit
     from jaxecon.runs.history import data_table
     from jaxecon.runs.options import Options
     from jaxecon.runs.run import Run
@@ -119,8 +121,8 @@ def _run_faults(inputs: CommandInputs) -> list[str]:
     args, fit = inputs.args, as_fit(inputs.model if inputs.saved is None else inputs.saved)
     options = inputs.scenario(args.start, args.end)
     table = data_table(options.pop("data"), args.start)
-    check_calendar(fit, table.calendar)
-    known = np.nan_to_num(fit._coefficients) if inputs.saved is None else fit._coefficients
+    estimation_of(fit).check_calendar(table.calendar)
+    known = np.nan_to_num(estimation_of(fit).coefficients) if inputs.saved is None else estimation_of(fit).coefficients
     first, count = table.calendar.span(args.start, args.end)
     run = Run.over(fit.model, known, table, first, count, Options(**options), **given(args, "kind"))
     run.with_coefficients()

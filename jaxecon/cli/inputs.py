@@ -13,6 +13,7 @@ from jaxecon.cli import values
 from jaxecon.cli.messages import renamed
 from jaxecon.cli.options import ESTIMATION, MODEL, Args, given
 from jaxecon.errors import DataError, ModelError, listing, suggest, warn
+from jaxecon.model.model import fold_case, system_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -179,10 +180,10 @@ class CommandInputs:
         """A value for all equations (or all `takers`), values for some, or both."""
         groups: dict[str | None, list[str]] = {}
         for name, value in map(values.named, texts or ()):
-            groups.setdefault(self.model._fold(name), []).append(value)
+            groups.setdefault(fold_case(self.model, name), []).append(value)
         found = {name: convert(group) for name, group in groups.items()}
         shared = found.pop(None, None)
-        chosen = self.model._fold(getattr(self.args, "equations", None))
+        chosen = fold_case(self.model, getattr(self.args, "equations", None))
         if chosen and (others := [name for name in found if name not in chosen]):
             raise DataError(f"{flag} names {others[0]}, which is not among --equations.")
         if not found or not shared:
@@ -196,17 +197,17 @@ class CommandInputs:
             return None
         exogenized = values.settings("--exogenize", self.args.exogenize)
         spans = {name: True if when is None else values.span("--exogenize", when) for name, when in exogenized.items()}
-        return {self.model._fold(name): when for name, when in spans.items()}
+        return {fold_case(self.model, name): when for name, when in spans.items()}
 
     @cached_property
     def terminal(self) -> str | dict[str, str] | None:
         rules = values.settings("--terminal", getattr(self.args, "terminal", None) or ())
-        named = {self.model._fold(name): rule for name, rule in rules.items() if rule is not None}
+        named = {fold_case(self.model, name): rule for name, rule in rules.items() if rule is not None}
         if len(shared := [word for word, rule in rules.items() if rule is None]) > 1:
             raise DataError(f"--terminal takes one rule for all variables, not {listing(shared)}. Write NAME=RULE.")
         if not named:
             return shared[0] if shared else None
-        led = [self.model.endogenous[column] for column in self.model._system.longest_leads]
+        led = [self.model.endogenous[column] for column in system_of(self.model).longest_leads]
         return {name: rule for name in led for rule in shared} | named
 
     @cached_property
@@ -224,7 +225,7 @@ class CommandInputs:
         options = self.baseline()
         for text in getattr(self.args, "adjust", None) or ():
             change = values.change(text)
-            change = change._replace(name=self.model._fold(change.name))
+            change = change._replace(name=fold_case(self.model, change.name))
             span, key = change.span or (start, end), "add_factors" if change.add_factor else "data"
             self._check(change, span, (start, end))
             frame = self._with_column(options.get(key), change, span, (start, end))
@@ -248,7 +249,7 @@ class CommandInputs:
     def _check(self, change: values.Change, span: tuple[Any, Any], run: tuple[Any, Any]) -> None:
         """Refuse a change of what the run solves for. The run itself warns of one that it does not read."""
         name, model = change.name, self.model
-        known = model.endogenous if change.add_factor else model._system.column
+        known = model.endogenous if change.add_factor else system_of(model).column
         if name not in known:
             kind = "an endogenous variable" if change.add_factor else "a variable of the model"
             raise ModelError(f"--adjust: {name} is not {kind}.{suggest(name, known)}")
@@ -275,7 +276,7 @@ class CommandInputs:
 
         if not change.add_factor:
             column = Table.from_frame(frame, "data", self.calendar).find(change.name)
-            if change.name in self.model._system.zero_if_absent:
+            if change.name in system_of(self.model).zero_if_absent:
                 return frame.assign(**{column or change.name: 0.0 if column is None else frame[column].fillna(0.0)})
             return frame.assign(**{change.name: float("nan")}) if change.how == "to" and column is None else frame
         ends = [end for periods in map(self._periods, (span, run)) for end in (periods[0], periods[-1])]

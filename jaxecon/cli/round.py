@@ -10,6 +10,7 @@ from jaxecon.cli.options import Args, command
 from jaxecon.cli.outputs import check_destinations
 from jaxecon.cli.round_file import read_round
 from jaxecon.errors import DataError, JaxeconError, warn
+from jaxecon.model.model import fold_case
 
 _SUFFIXES = {"workbook": (".xlsx",), "report": (".html", ".htm"), "scenarios": (".json",)}
 
@@ -48,7 +49,7 @@ def run_round(args: Args) -> None:
     with _within(f"{file}, [briefing]"):
         table = je.briefing(scenarios, **plan["briefing"])
     names = plan["briefing"]["variables"]
-    names = base.fit.model._fold([names] if isinstance(names, str) else list(names))
+    names = fold_case(base.fit.model, [names] if isinstance(names, str) else list(names))
     _write(outputs, scenarios, table, [name for name in dict.fromkeys(names) if name in paths])
     print(
         table.to_string(float_format="{:.2f}".format, na_rep=""),

@@ -8,10 +8,11 @@ import pandas as pd
 from jaxecon.display import Result, Summary, figure, span_of
 from jaxecon.errors import DataError, EstimationError
 from jaxecon.estimation.estimator import Estimator
-from jaxecon.estimation.fit import Fit, as_fit, check_calendar
+from jaxecon.estimation.fit import Fit, as_fit, estimation_of
 from jaxecon.estimation.group import SINGLE
 from jaxecon.estimation.regression import Regression
 from jaxecon.estimation.sample import Sample, union
+from jaxecon.model.model import fold_case
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import names_of
 from jaxecon.runs.history import data_table
@@ -53,13 +54,17 @@ def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | Non
     """
     from scipy.special import fdtrc
 
-    fit, table = as_fit(fit), data_table(data, end)
-    check_calendar(fit, calendar := table.calendar)
-    (equation,) = names_of("equation", [fit.model._fold(equation)], fit._owners, "an estimated equation")
-    group, base = fit._estimates[equation]
+    estimation = estimation_of(as_fit(fit))
+    table = data_table(data, end)
+    calendar = table.calendar
+    estimation.check_calendar(calendar)
+    (equation,) = names_of(
+        "equation", [fold_case(estimation.model, equation)], estimation.owners, "an estimated equation"
+    )
+    group, base = estimation.members[equation]
     if (recipe := group.recipe) is None or recipe.method not in SINGLE or len(group.estimates) > 1:
         raise EstimationError(f"the Chow test needs {equation} estimated by itself, by ols, 2sls or liml.")
-    probe = Estimator(fit.model, [recipe])
+    probe = Estimator(estimation.model, [recipe])
     after = base.sample.stop
     history, form = probe.history(table), probe.form(equation)
     sample = Regression(form, history, base.sample)
@@ -78,14 +83,18 @@ def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | Non
     start = {equation: dict(zip(base.parameters, base.values.tolist(), strict=True))}
     added = Sample.of_range(after, count)
     longer = replace(recipe, samples={equation: union([base.sample, added])}, start=start)
-    refit = Estimator(fit.model, [longer]).run(history, fit._coefficients)[0].estimates[0]
+    refit = Estimator(estimation.model, [longer]).run(history, estimation.coefficients)[0].estimates[0]
+    # F = ((SSR with the new periods) / SSR - 1) (N - k) / count
     growth = (refit.observed @ refit.observed / (base.observed @ base.observed) - 1) / count
 
     later = Regression(form, history, added)
     errors, x = later.innovations(base.values)
     actual = later.left[later.inside]
-    rows = [at for at, (name, _) in enumerate(fit._labels) if name == equation]
-    spread = np.sqrt(np.nansum(np.square(group.scaled(base))) + ((x @ fit._cov[np.ix_(rows, rows)]) * x).sum(axis=1))
+    rows = [at for at, (name, _) in enumerate(estimation.labels) if name == equation]
+    # The variance of a forecast error is s^2 + x V x', where V is the covariance of the coefficients.
+    of_disturbance = np.nansum(np.square(group.scaled(base)))
+    of_coefficients = ((x @ estimation.cov[np.ix_(rows, rows)]) * x).sum(axis=1)
+    spread = np.sqrt(of_disturbance + of_coefficients)
     columns = {"actual": actual, "predicted": actual - errors, "error": errors, "std_error": spread}
     return ChowTest(
         equation=equation,

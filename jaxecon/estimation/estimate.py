@@ -11,13 +11,14 @@ from jaxecon.errors import DataError, EstimationError, check_choice, listing, on
 from jaxecon.estimation import unused
 from jaxecon.estimation.cautions import warn_of_diagnostics
 from jaxecon.estimation.covariance import COVARIANCES
+from jaxecon.estimation.estimation import Estimation
 from jaxecon.estimation.estimator import Estimator
-from jaxecon.estimation.fit import Fit, as_fit, check_calendar
+from jaxecon.estimation.fit import Fit, as_fit, estimation_of
 from jaxecon.estimation.given import coefficient_values
 from jaxecon.estimation.group import AR_METHODS, INSTRUMENTED, ITERABLE, METHODS, SINGLE, Recipe
 from jaxecon.estimation.restrictions import equations_in, parse_restriction
 from jaxecon.estimation.sample import Sample, intersection, sample_of, union
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, fold_case
 from jaxecon.periods.calendar import PeriodLike, check_span
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import Names, Span, names_of, number_between, whole_number
@@ -79,9 +80,9 @@ def estimate(
     Returns:
         A `Fit`: the model with its coefficients, their covariance, the residuals and the diagnostics.
     """
-    before = as_fit(model)
+    before = estimation_of(as_fit(model))
     table = data_table(data, sample[0] if isinstance(sample, tuple | list) and sample else None)
-    check_calendar(before, table.calendar)
+    before.check_calendar(table.calendar)
     model = dated_model(before.model, table)  # coefficients belong to one origin of the trend
     method, sample, instruments = _folded(method, model), _folded(sample, model), _folded(instruments, model)
     names = list(model.behavioral) if equations is None else _behavioral("equations", equations, model)
@@ -90,7 +91,8 @@ def estimate(
     for chosen in methods.values() if isinstance(method, Mapping) else [method]:
         check_choice("method", chosen, METHODS)
     if covariance is None:
-        covariance, lags = before._covariance, before._lags if lags is None else lags
+        covariance = before.covariance
+        lags = before.lags if lags is None else lags
     check_choice("covariance", covariance, COVARIANCES)
     check_choice("ar_covariance", ar_covariance, ("conditional", "joint"))
     check_choice("ar_method", ar_method, AR_METHODS)
@@ -144,7 +146,7 @@ def estimate(
         for chosen, members, texts in _grouped(model, methods, () if restrictions is None else restrictions)
     ]
     estimator = Estimator(model, recipes)
-    groups = estimator.run(estimator.history(table), before._coefficients)
+    groups = estimator.run(estimator.history(table), before.coefficients)
     if names:
         unused.warn_of_other_equations(names, method=method, sample=sample, instruments=instruments)
         unused.warn_of_instruments(instruments, methods)
@@ -164,11 +166,11 @@ def estimate(
     warn_of_diagnostics(groups)
     _warn_of_invented(data, table, estimator, samples)
     if covariance == "newey-west":
-        kept = [estimate.sample for name, (_, estimate) in before._estimates.items() if name not in samples]
+        kept = [estimate.sample for name, (_, estimate) in before.members.items() if name not in samples]
         lags = _lags(lags, list(samples.values()), kept)
-    owners = {e.name: len(before._groups) + at for at, group in enumerate(groups) for e in group.estimates}
-    calendar = table.calendar if groups else before._calendar
-    return Fit(model, calendar, [*before._groups, *groups], before._owners | owners, covariance, lags)
+    owners = {e.name: len(before.groups) + at for at, group in enumerate(groups) for e in group.estimates}
+    calendar = table.calendar if groups else before.calendar
+    return Fit(model, calendar, [*before.groups, *groups], before.owners | owners, covariance, lags)
 
 
 def _stored_starts(model: Model, names: list[str]) -> dict[str, dict[str, float]]:
@@ -194,11 +196,11 @@ def _lags(given: int | None, samples: list[Sample], kept: list[Sample]) -> int:
 
 
 def _folded(given: Any, model: Model) -> Any:
-    return model._fold(given) if isinstance(given, Mapping) else given
+    return fold_case(model, given) if isinstance(given, Mapping) else given
 
 
 def _behavioral(argument: str, given: Any, model: Model) -> list[str]:
-    chosen = set(names_of(argument, model._fold(given), model.behavioral, "a behavioral equation"))
+    chosen = set(names_of(argument, fold_case(model, given), model.behavioral, "a behavioral equation"))
     return [name for name in model.behavioral if name in chosen]
 
 
@@ -221,14 +223,14 @@ def _texts(instruments: Any) -> list[str]:
     return texts
 
 
-def _sample(model: Model, table: Table, name: str, given: Any, earlier: Fit | None) -> Sample:
+def _sample(model: Model, table: Table, name: str, given: Any, earlier: Estimation | None) -> Sample:
     """The one given; that of an `earlier` fit; or the equation's own."""
     equation, calendar = model.equations[name], table.calendar
     own = equation.notation.function("TSRANGE")
     if given is not None:
         return sample_of(given, calendar)
-    if earlier is not None and name in earlier._owners and len(earlier._estimates[name][1].residuals):
-        return earlier._estimates[name][1].sample
+    if earlier is not None and name in earlier.owners and len(earlier.members[name].estimate.residuals):
+        return earlier.members[name].estimate.sample
     if equation.sample is not None:
         try:
             return union(Sample.of_range(*calendar.span(part[:2], part[2:])) for part in equation.sample_parts)

@@ -25,7 +25,7 @@ from jaxecon.estimation.validity import disturbed_variables, faults_of
 from jaxecon.languages.arguments import parse_expression
 from jaxecon.model.equation import Restriction
 from jaxecon.model.graph import Graph
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, notation_of, system_of
 from jaxecon.model.system import System
 from jaxecon.model.translate import Translator
 from jaxecon.periods.table import Table
@@ -42,7 +42,9 @@ _PREPARED: WeakKeyDictionary[System, tuple[Graph, dict[str, RegressionForm], dic
 class Estimator:
     def __init__(self, model: Model, recipes: Sequence[Recipe]) -> None:
         self.model, self.recipes = model, recipes
-        self._graph, self._forms, self._spaces = _PREPARED.setdefault(model._system, (Graph(model._notation), {}, {}))
+        self._graph, self._forms, self._spaces = _PREPARED.setdefault(
+            system_of(model), (Graph(notation_of(model)), {}, {})
+        )
         self._lists: dict[tuple[str, ...], list[Column]] = {}
         self._across = {text: parse_restriction(model, text) for recipe in recipes for text in recipe.restrictions}
         for recipe in recipes:
@@ -90,7 +92,7 @@ class Estimator:
                     for message in faults_of(regression, given, estimate.values, self._disturbed):
                         warn(message)
             used += [given for given in instruments if given]
-            slots = [self.model._system.slot[label] for label in group.labels]
+            slots = [system_of(self.model).slot[label] for label in group.labels]
             known[slots] = np.concatenate([estimate.values for estimate in group.estimates])
             groups.append(group)
         if diagnose:
@@ -208,7 +210,7 @@ class Estimator:
         """The instruments that the recipe, or else the model, lists for an equation."""
         texts = recipe.instruments.get(name, [])
         if (key := (name, *texts)) not in self._lists:
-            trees = [parse_expression(text, "the instrument", self.model._notation) for text in texts]
+            trees = [parse_expression(text, "the instrument", notation_of(self.model)) for text in texts]
             for text, tree in zip(texts, trees, strict=True):
                 if any(node.undated for node in tree.walk()):
                     raise DataError(f'the instrument {text} must give its periods, as x/x(-4) and @TREND("2000Q1") do.')
@@ -243,7 +245,7 @@ class Estimator:
         model, method, regressions = self.model, stack.recipe.method, stack.regressions
         if model.forward_looking:
             raise EstimationError(f"{method} does not apply to a model with leads of endogenous variables.")
-        slots = [model._system.slot[label] for label in stack.space.labels]
+        slots = [system_of(model).slot[label] for label in stack.space.labels]
         solved = union(each.sample for each in regressions)
         options = Options(tol=_STATIC_TOL, device="cpu")
 
@@ -259,7 +261,7 @@ class Estimator:
             parts = [paths[:, np.searchsorted(solved.periods, each.sample.periods)] for each in regressions]
             return [dict(zip(model.endogenous, part, strict=True)) for part in parts]
 
-        if unknown := [model._system.parameters[slot].equation for slot in np.flatnonzero(np.isnan(whole(values)))]:
+        if unknown := [system_of(model).parameters[slot].equation for slot in np.flatnonzero(np.isnan(whole(values)))]:
             raise EstimationError(
                 f"{method} needs the whole model, and there are no coefficients yet for"
                 f" {listing(dict.fromkeys(unknown))}. Estimate those first, and pass that fit."

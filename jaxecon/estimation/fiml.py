@@ -14,7 +14,7 @@ from jaxecon.estimation.joint import Stack, StaticSolution
 from jaxecon.estimation.least_squares import Dependent, invert
 from jaxecon.model.derivative import gradients
 from jaxecon.model.graph import Leaf
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, rebuilt, system_of
 from jaxecon.runs.programs import computing_on, find_devices
 
 
@@ -38,7 +38,7 @@ def _as_estimated(model: Model) -> Model:
     equations = model.equations.values()
     if not any(equation.behavioral and equation.add_factor for equation in equations):
         return model
-    return model._with(replace(each, add_factor=None) if each.behavioral else each for each in equations)
+    return rebuilt(model, [replace(each, add_factor=None) if each.behavioral else each for each in equations])
 
 
 class Likelihood:
@@ -51,7 +51,7 @@ class Likelihood:
         import jax
 
         self._estimated = np.eye(len(names)) if diagonal else np.ones((len(names), len(names)))
-        self._system = system = _as_estimated(model)._system
+        self._system = system = system_of(_as_estimated(model))
         self._errors = [system.gaps[system.column[name]] for name in names]
         parts = [block.equations for block in model.blocks if block.simultaneous]
         parts += [(name,) for block in model.blocks if not block.simultaneous for name in block.equations]
@@ -131,8 +131,8 @@ def solve_fiml(
     data = np.array([regression.series(leaf, regression.sample) for leaf in likelihood.series])
     # The search runs in units of about one standard error, so that it does not depend on those of the data.
     root = invert(stack.by_period(stack.regular_sigma(values)).apply(stack.at(values)[:, 1:]), space).root
-    origin, directions = whole(values), np.zeros((len(model._system.parameters), len(root)))
-    directions[[model._system.slot[label] for label in space.labels]] = space.basis @ root
+    origin, directions = whole(values), np.zeros((len(system_of(model).parameters), len(root)))
+    directions[[system_of(model).slot[label] for label in space.labels]] = space.basis @ root
 
     @functools.lru_cache(maxsize=2)
     def remembered(point: bytes) -> _Loss:

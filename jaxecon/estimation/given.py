@@ -11,14 +11,14 @@ from jaxecon.errors import DataError, ModelError, listing, suggest
 from jaxecon.estimation.group import Estimate, Group
 from jaxecon.estimation.restrictions import find_parameter
 from jaxecon.model.graph import Parameter
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, notation_of, system_of
 from jaxecon.periods.calendar import Calendar
 from jaxecon.periods.table import Table
 
 
 def parameter_of(model: Model, key: Any, argument: str) -> tuple[str, str]:
     """A coefficient given as (equation, name), as "equation.name", or by a name that only one equation has."""
-    if isinstance(key, tuple) and key in model._system.slot:
+    if isinstance(key, tuple) and key in system_of(model).slot:
         return Parameter(*key)
     return find_parameter(model, ".".join(map(str, key)) if isinstance(key, tuple) else str(key), f"{argument}=")
 
@@ -42,7 +42,7 @@ def given_group(model: Model, params: Any, cov: Any, residuals: Any, sigma: Any)
     values = coefficient_values(model, params, "params")
     mentioned = {name for name, _ in values}
     names = [name for name in model.behavioral if name in mentioned]
-    labels = [label for label in model._system.parameters if label.equation in mentioned]
+    labels = [label for label in system_of(model).parameters if label.equation in mentioned]
     if absent := [".".join(label) for label in labels if label not in values]:
         raise DataError(f"params= has no value for {listing(absent)}.")
     if not names:
@@ -101,7 +101,7 @@ def checked_covariance(
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"{argument}= must be a DataFrame with labelled rows and columns, not {type(frame).__name__}.")
     if model is not None:
-        frame = frame.rename(index=model._fold, columns=model._fold)
+        frame = frame.rename(index=notation_of(model).fold, columns=notation_of(model).fold)
     for axis in frame.axes:
         if wrong := sorted(map(str, set(names) ^ set(axis))) or list(axis[axis.duplicated()]):
             raise DataError(

@@ -9,7 +9,7 @@ from jaxecon.errors import DataError, EstimationError, listing
 from jaxecon.estimation.least_squares import orthonormal
 from jaxecon.estimation.regression import Regression, RegressionForm, term_of
 from jaxecon.model.graph import Graph, Leaf
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, system_of
 from jaxecon.runs.undefined import describe_fault, first_fault
 
 Column = tuple[int, int]
@@ -54,7 +54,7 @@ def own_predetermined(model: Model, form: RegressionForm) -> list[Column]:
 def all_predetermined(model: Model, graph: Graph, forms: Mapping[str, RegressionForm]) -> list[Column]:
     """The constant, each predetermined regressor, and each predetermined series that enters in another way."""
     found = [(graph.one, 0)]
-    for name, reads in zip(model.endogenous, model._system.reads, strict=True):
+    for name, reads in zip(model.endogenous, system_of(model).reads, strict=True):
         if name in forms:
             form = forms[name]
             found += (whole := own_predetermined(model, form))

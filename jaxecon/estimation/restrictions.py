@@ -12,7 +12,7 @@ from jaxecon.languages.mdl.expressions import MdlParser
 from jaxecon.languages.parser import Piece
 from jaxecon.model.equation import Equation, Restriction, linear_restriction
 from jaxecon.model.expression import Expr
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, fold_case, notation_of, system_of
 
 _ROUNDING = 1e-11
 
@@ -95,8 +95,8 @@ def space_of(equations: Sequence[Equation], across: Sequence[Restriction] = (), 
 
 def find_parameter(model: Model, text: str, where: str) -> tuple[str, str]:
     """The coefficient written `equation.name`, or by its name alone if only one equation has it."""
-    known = model._system.parameters
-    found = [label for label in known if model._fold(text) in model._fold((label[1], ".".join(label)))]
+    known = system_of(model).parameters
+    found = [label for label in known if fold_case(model, text) in fold_case(model, (label[1], ".".join(label)))]
     if len(found) > 1:
         raise ModelError(f"{where}: {text} could be {listing('.'.join(label) for label in found)}. Write one of them.")
     if not found:
@@ -110,7 +110,7 @@ def parse_restriction(model: Model, text: str) -> Restriction:
         raise ModelError(f'restrictions= takes text such as "cn.a2 = i.b2", not {text!r:.60}.')
     where = f"restrictions= {text!r}"
     # To the parser, the element C(2) is a name, C__AT__2.
-    spelt = re.sub(r"(?<=\w)\( *([0-9]+) *\)", r"__AT__\1", text) if model._notation.short_lags else text
+    spelt = re.sub(r"(?<=\w)\( *([0-9]+) *\)", r"__AT__\1", text) if notation_of(model).short_lags else text
     left, right = MdlParser([Piece(spelt, 0, 1)], where, extended=True).equality()
     left, right = (side.rewrite(_as_element) for side in (left, right))
     return linear_restriction(left, right, lambda name: find_parameter(model, name, where), "restrictions=")

@@ -1,18 +1,19 @@
 """The file of a saved fit: JSON with a format version and a checksum. docs/estimation.md describes it."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from jaxecon.errors import ModelError
 from jaxecon.estimation.covariance import COVARIANCES
+from jaxecon.estimation.estimation import Estimation
 from jaxecon.estimation.group import AR_METHODS, METHODS, Estimate, Group, Recipe
 from jaxecon.estimation.sample import Part, Sample
 from jaxecon.files import documents
 from jaxecon.files.encoding import PathLike, file_name
 from jaxecon.languages.reading import parse_model
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, notation_of
 from jaxecon.model.records import as_record, from_record
 from jaxecon.model.writer import not_in_mdl
 from jaxecon.periods.calendar import Calendar
@@ -21,24 +22,15 @@ VERSION = 2
 _KIND = documents.Kind("jaxecon-fit", VERSION, "fit", "fit")
 
 
-class Saved(NamedTuple):
-    model: Model
-    calendar: Calendar | None
-    groups: list[Group]
-    owners: dict[str, int]
-    covariance: str
-    lags: int | None
+def write(path: PathLike, estimation: Estimation) -> None:
+    documents.write(path, _KIND, as_content(estimation))
 
 
-def write(path: PathLike, saved: Saved) -> None:
-    documents.write(path, _KIND, as_content(saved))
-
-
-def read(path: PathLike) -> Saved:
+def read(path: PathLike) -> Estimation:
     return documents.read(path, _KIND, lambda content, version: from_content(content, version, file_name(path)))
 
 
-def from_content(content: dict[str, Any], version: int, name: str) -> Saved:
+def from_content(content: dict[str, Any], version: int, name: str) -> Estimation:
     if version not in range(1, VERSION + 1):
         raise ValueError(f"its fit has format version {version}, and this jaxecon reads up to {VERSION}.")
     if version == 1:
@@ -46,25 +38,27 @@ def from_content(content: dict[str, Any], version: int, name: str) -> Saved:
     return _restore(content, name)
 
 
-def as_content(saved: Saved) -> dict[str, Any]:
+def as_content(estimation: Estimation) -> dict[str, Any]:
     try:
-        model = _stored_model(saved.model)
+        model = _stored_model(estimation.model)
     except ModelError as error:
         raise ModelError(
             f"this fit cannot be saved. {error}. Keep params, cov and residuals, from which Fit.from_estimates builds"
             " it again."
         ) from None
     return {
-        **saved._asdict(),
         "model": model,
-        "calendar": saved.calendar and saved.calendar.name,
-        "groups": [documents.plain(dataclasses.asdict(group)) for group in saved.groups],
+        "calendar": estimation.calendar and estimation.calendar.name,
+        "groups": [documents.plain(dataclasses.asdict(group)) for group in estimation.groups],
+        "owners": estimation.owners,
+        "covariance": estimation.covariance,
+        "lags": estimation.lags,
     }
 
 
 def _stored_model(model: Model) -> Any:
     """MDL text where that loses nothing, and otherwise the trees themselves."""
-    beyond_mdl = model._notation.ignores_case or model.labels or model.innovations
+    beyond_mdl = notation_of(model).ignores_case or model.labels or model.innovations
     return (
         documents.plain(as_record(model))
         if beyond_mdl or any(map(not_in_mdl, model.equations.values()))
@@ -81,7 +75,7 @@ def _upgrade_from_1(content: dict[str, Any]) -> None:
             estimate["conditional_f"] = {}
 
 
-def _restore(content: dict[str, Any], name: str) -> Saved:
+def _restore(content: dict[str, Any], name: str) -> Estimation:
     stored, source = content["model"], f"the model saved in {name}"
     model = parse_model(stored, source=source, format="mdl") if isinstance(stored, str) else from_record(stored, source)
     groups = [_group(group) for group in content["groups"]]
@@ -95,7 +89,7 @@ def _restore(content: dict[str, Any], name: str) -> Saved:
     if not (isinstance(lags, int) and lags >= 0 if content["covariance"] == "newey-west" else lags is None):
         raise ValueError(f"lags of {lags!r:.60} do not suit the covariance.")
     calendar = content["calendar"] and Calendar.named(content["calendar"])
-    return Saved(model, calendar, groups, content["owners"], content["covariance"], lags)
+    return Estimation(model, calendar, groups, content["owners"], content["covariance"], lags)
 
 
 def _array(stored: dict[str, Any], key: str, *shape: int) -> np.ndarray:

@@ -5,13 +5,13 @@ import numpy as np
 from jaxecon.errors import listing
 from jaxecon.estimation.instruments import Instruments
 from jaxecon.estimation.regression import Regression, term_of
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, system_of
 
 
 def disturbed_variables(model: Model) -> set[str]:
     """The variables that a disturbance moves in its own period. An identity in lags and exogenous series is not one."""
     readers: dict[str, list[str]] = {}
-    for name, reads in zip(model.endogenous, model._system.reads, strict=True):
+    for name, reads in zip(model.endogenous, system_of(model).reads, strict=True):
         for leaf in reads:
             if leaf.kind == "series" and leaf.shift >= 0:
                 readers.setdefault(leaf.name, []).append(name)

@@ -16,7 +16,7 @@ from jaxecon.languages.frml.modelflow import read_modelflow
 from jaxecon.languages.mdl.statements import read_mdl
 from jaxecon.languages.text import checked_text
 from jaxecon.model.expression import Expr
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, is_undated, labelled, rebuilt
 from jaxecon.periods.table import WORKFILE_START
 
 FORMATS = ("mdl", "eviews", "modelflow", "gekko")
@@ -112,7 +112,7 @@ def _read(
         model = read_mdl(text, source, old_style)
     else:
         model = (read_gekko if format == "gekko" else read_modelflow)(text, source)
-    return model if workfile is None else _with_origin(model, workfile)._labelled(workfile.labels)
+    return model if workfile is None else labelled(_with_origin(model, workfile), workfile.labels)
 
 
 def _titles(estimated: Any) -> bool | list[str]:
@@ -151,7 +151,7 @@ def _chosen(container: Workfile, name: str | None, source: str) -> str:
 
 def _with_origin(model: Model, workfile: Workfile) -> Model:
     """@TREND counts from the workfile's first period, wherever the data begin."""
-    if not model._undated or WORKFILE_START not in workfile.data.attrs:
+    if not is_undated(model) or WORKFILE_START not in workfile.data.attrs:
         return model
     trend = Expr("calendar", value=("TREND",))
     counted = Expr("calendar", value=("TREND", workfile.data.attrs[WORKFILE_START]))
@@ -159,4 +159,4 @@ def _with_origin(model: Model, workfile: Workfile) -> Model:
     def dated(tree: Expr) -> Expr:
         return tree.transform(lambda node: counted if node.op == "calendar" and node == trend else node)
 
-    return model._with(equation.with_trees(dated) for equation in model.equations.values())
+    return rebuilt(model, [equation.with_trees(dated) for equation in model.equations.values()])

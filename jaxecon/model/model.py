@@ -47,7 +47,7 @@ class Model:
     def _by_variable(self, argument: str, given: Any, kind: type) -> dict[str, Any]:
         if given is None:
             return {}
-        given, known = self._fold(given), {*self._equations, *self.exogenous}
+        given, known = fold_case(self, given), {*self._equations, *self.exogenous}
         if not isinstance(given, Mapping) or not all(isinstance(value, kind) for value in given.values()):
             raise ModelError(f"{argument}= takes a dict from variable to {'text' if kind is str else 'number'}")
         if unknown := [name for name in given if name not in known]:
@@ -72,46 +72,19 @@ class Model:
         return {name: equation.add_factor.series for name, equation in self._equations.items() if equation.add_factor}
 
     @cached_property
-    def _notation(self) -> Notation:
-        return next(iter(self._equations.values())).notation
-
-    def _fold(self, given: Any) -> Any:
-        """A user's names in the model's letter case."""
-        return self._notation.fold(given)
-
-    @cached_property
     def _undated(self) -> bool:
         trees = (tree for equation in self._equations.values() for tree in (*equation.trees, *equation.instruments))
         return any(node.undated for tree in trees for node in tree.walk())
 
     @cached_property
     def _tested(self) -> list[str]:
-        """The exogenous series that an equation tests for missing values."""
         nodes = (node for equation in self._equations.values() for tree in equation.trees for node in tree.walk())
         names = dict.fromkeys(name for node in nodes if node.op == "ISNA" for name in node.names())
         return [name for name in names if name not in self._equations]
 
     @cached_property
     def _dated(self) -> dict[tuple[int, str], "Model"]:
-        """The copies that `runs.dating` has made, by periods a year and first period."""
         return {}
-
-    def _labelled(self, labels: Mapping[str, str]) -> "Model":
-        """Gives a model that has just been made those of the labels that describe its variables."""
-        self._labels = {name: labels[name] for name in (*self.endogenous, *self.exogenous) if labels.get(name)}
-        return self
-
-    def _with(self, equations: Iterable[Equation]) -> "Model":
-        """Other equations, with what still applies of this model's labels and innovations."""
-        model = Model(equations, source=self._source)._labelled(self._labels)
-        known = {*model.endogenous, *model.exogenous}
-        kept = (
-            name
-            for name in self._innovations
-            if name in known and (name in model._equations) == (name in self._equations)
-        )
-        model._innovations = {name: self._innovations[name] for name in kept}
-        return model
 
     @property
     def equations(self) -> Mapping[str, Equation]:
@@ -135,7 +108,7 @@ class Model:
 
     @cached_property
     def _system(self) -> System:
-        return System(self._equations, self.exogenous, self._notation)
+        return System(self._equations, self.exogenous, notation_of(self))
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -171,15 +144,15 @@ class Model:
 
     def with_equations(self, *equations: Equation) -> "Model":
         """A copy in which each equation replaces the one for its variable, or is added."""
-        return self._with({**self._equations, **_by_name(equations, self._notation)}.values())
+        return rebuilt(self, {**self._equations, **_by_name(equations, notation_of(self))}.values())
 
     def without_equations(self, *names: str) -> "Model":
         """A copy without these equations. Their variables become exogenous wherever they are still read."""
-        for name in (names := self._fold(names)):
+        for name in (names := fold_case(self, names)):
             if not isinstance(name, str) or name not in self._equations:
                 raise ModelError(f"{self._source} has no equation for {name}.{suggest(name, self._equations)}")
         removed = set(names)
-        return self._with([e for name, e in self._equations.items() if name not in removed])
+        return rebuilt(self, [e for name, e in self._equations.items() if name not in removed])
 
     def to_mdl(self) -> str:
         """The model as MDL text that `parse_model` reads back."""
@@ -200,6 +173,62 @@ class Model:
             f"<Model {self._source}: {behavioral} behavioral equations, {len(self.endogenous) - behavioral} identities;"
             f" exogenous: {listing(self.exogenous) or 'none'}>"
         )
+
+
+# What the rest of the package needs of a model. These are functions, so that users' `help(Model)` does not show them.
+
+
+def system_of(model: Model) -> System:
+    """The equations as one ordered graph, which is built once."""
+    return model._system
+
+
+def source_of(model: Model) -> str:
+    """What messages call the model."""
+    return model._source
+
+
+def notation_of(model: Model) -> Notation:
+    """The language in which expressions about the model are read, and messages are written."""
+    return next(iter(model._equations.values())).notation
+
+
+def fold_case(model: Model, given: Any) -> Any:
+    """A user's names in the model's letter case."""
+    return notation_of(model).fold(given)
+
+
+def is_undated(model: Model) -> bool:
+    """Whether an equation has a lag of a year or a trend, which only the data's calendar can fix."""
+    return model._undated
+
+
+def dated_copies(model: Model) -> dict[tuple[int, str], Model]:
+    """The copies that `runs.dating` has made, by periods a year and first period."""
+    return model._dated
+
+
+def series_tested_for_gaps(model: Model) -> list[str]:
+    """The exogenous series that an equation tests for missing values."""
+    return model._tested
+
+
+def labelled(model: Model, labels: Mapping[str, str]) -> Model:
+    """Gives a model that has just been made those of the labels that describe its variables."""
+    model._labels = {name: labels[name] for name in (*model.endogenous, *model.exogenous) if labels.get(name)}
+    return model
+
+
+def rebuilt(model: Model, equations: Iterable[Equation]) -> Model:
+    """A model of other equations, with what still applies of this one's labels and innovations."""
+    new = labelled(Model(equations, source=model._source), model._labels)
+    known = {*new.endogenous, *new.exogenous}
+    new._innovations = {
+        name: size
+        for name, size in model._innovations.items()
+        if name in known and (name in new._equations) == (name in model._equations)
+    }
+    return new
 
 
 def check_size(source: str, equations: int = 0, terms: int = 0) -> None:

@@ -11,8 +11,9 @@ import pandas as pd
 from jaxecon.display import Result, Summary
 from jaxecon.errors import DataError, EstimationError, JaxeconError, listing, warn
 from jaxecon.estimation.estimate import estimate
-from jaxecon.estimation.fit import Fit, as_fit, check_calendar
+from jaxecon.estimation.fit import Fit, as_fit, estimation_of
 from jaxecon.estimation.sample import union
+from jaxecon.model.model import fold_case
 from jaxecon.montecarlo.progress import progress_bar
 from jaxecon.montecarlo.resampling import Refit, Samples
 from jaxecon.montecarlo.shocks import GivenShocks, Shocks, each_shock
@@ -75,7 +76,7 @@ def estimator_experiment(
         An `Experiment`, whose `table` has a row for each method and quantity.
     """
     fit, table = as_fit(fit), data_table(data)
-    check_calendar(fit, table.calendar)
+    estimation_of(fit).check_calendar(table.calendar)
     count, seed = whole_number("replications", replications, 2), whole_number("seed", seed, 0)
     critical = critical_value(level)
     refits = {
@@ -118,13 +119,13 @@ def _on_sample_of(fit: Fit, calendar: Calendar, arguments: Mapping[str, Any]) ->
     if not isinstance(given, Mapping):
         return dict(arguments)
     chosen = fit.model.behavioral if arguments.get("equations") is None else arguments["equations"]
-    names = names_of("equations", fit.model._fold(chosen), fit.model.behavioral, "a behavioral equation")
+    names = names_of("equations", fold_case(fit.model, chosen), fit.model.behavioral, "a behavioral equation")
     own = {
         name: [(calendar.period(part.first), calendar.period(part.stop - 1)) for part in each.sample.parts]
-        for name, (_, each) in fit._estimates.items()
+        for name, (_, each) in estimation_of(fit).members.items()
         if name in names and len(each.residuals)
     }
-    return {**arguments, "equations": names, "sample": {**own, **fit.model._fold(given)}}
+    return {**arguments, "equations": names, "sample": {**own, **fold_case(fit.model, given)}}
 
 
 def _arguments(methods: Any) -> dict[str, Mapping[str, Any]]:
@@ -157,7 +158,7 @@ def _measured(fit: Fit, statistic: Statistic | None) -> list[pd.Series]:
 def _values(fit: Fit, statistic: Statistic | None, index: pd.Index) -> Any:
     """The estimates and their standard errors on one sample."""
     if statistic is None:  # labelling them would take longer than OLS does
-        return fit._coefficients[fit._slots], np.sqrt(np.maximum(np.diag(fit._cov), 0))
+        return estimation_of(fit).values, np.sqrt(np.maximum(np.diag(estimation_of(fit).cov), 0))
     try:
         return [part.reindex(index).to_numpy() for part in _measured(fit, statistic)]
     except JaxeconError:

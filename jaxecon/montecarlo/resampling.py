@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxecon.errors import DataError, EstimationError, SolveError, listing
 from jaxecon.estimation.estimator import Estimator
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of, fit_of
 from jaxecon.estimation.sample import Sample, union
 from jaxecon.model.graph import GRAPH_LOCK
 from jaxecon.montecarlo.draws import seed_words
@@ -32,12 +32,18 @@ class Refit:
 
     def __init__(self, fit: Fit, table: Table) -> None:
         self.fit, self._table = fit, table
-        lost = [e.name for g in fit._groups for e in g.estimates if g.recipe is None or e.name not in fit._owners]
-        if lost or not fit._groups:
+        estimation = estimation_of(fit)
+        lost = [
+            estimate.name
+            for group in estimation.groups
+            for estimate in group.estimates
+            if group.recipe is None or estimate.name not in estimation.owners
+        ]
+        if lost or not estimation.groups:
             raise EstimationError(
                 f"{listing(lost) or 'the model'} cannot be estimated again: it needs a fit from estimate."
             )
-        self.recipes = [group.recipe for group in fit._groups if group.recipe is not None]
+        self.recipes = [group.recipe for group in estimation.groups if group.recipe is not None]
         self.sample = union(sample for recipe in self.recipes for sample in recipe.samples.values())
         if self.sample.first < table.first or self.sample.stop - 1 > table.last:
             periods = self.sample.label(table.calendar)
@@ -53,12 +59,12 @@ class Refit:
 
     def estimate(self, first: int, paths: np.ndarray) -> Fit:
         """The fit on data whose endogenous variables follow these paths from the period `first` on."""
-        fit = self.fit
+        before = estimation_of(self.fit)
         with GRAPH_LOCK:
             estimator, history = self._prepared
-            groups = estimator.run(history.with_paths(first, paths), fit._coefficients, diagnose=False)
-        again = Fit(fit.model, fit._calendar, groups, fit._owners, fit._covariance, fit._lags)
-        if not np.isfinite(again._coefficients[again._slots]).all():
+            groups = estimator.run(history.with_paths(first, paths), before.coefficients, diagnose=False)
+        again = fit_of(replace(before, groups=groups))
+        if not np.isfinite(estimation_of(again).values).all():
             raise EstimationError("the estimates are not finite.")
         return again
 
@@ -74,12 +80,13 @@ class Samples:
     """Dynamic simulations of a fit over a sample, with disturbances. In its gaps the variables keep their data."""
 
     def __init__(self, fit: Fit, table: Table, sample: Sample, shocks: Shocks, seed: int, options: Options) -> None:
-        run = Run.over(fit.model, fit._coefficients, table, sample.first, sample.stop - sample.first, options)
+        coefficients = estimation_of(fit).coefficients
+        run = Run.over(fit.model, coefficients, table, sample.first, sample.stop - sample.first, options)
         self._gaps = sample.spread(np.zeros(len(sample)), 1.0) > 0
         self._data_in_gaps = run.arrays.endogenous[run.inside][self._gaps]
         if self._gaps.any():
             for part in sample.parts:  # each needs its own lags
-                Run.over(fit.model, fit._coefficients, table, *part, options).complete()
+                Run.over(fit.model, coefficients, table, *part, options).complete()
             run = _exogenized_in(self._gaps, run)
         run = _without_declared_add_factors(run.complete())
         sources = sources_of(shocks, fit, run)
@@ -124,13 +131,13 @@ class BootstrapCoefficients:
         self._samples = Samples(fit, run.history.table, refit.sample, resampling_like(shocks), seed, options)
 
     def __call__(self, which: np.ndarray, stop: threading.Event | None = None) -> np.ndarray:
-        fit = self._refit.fit
-        changes = np.full((len(which), len(fit._coefficients)), np.nan)
+        coefficients = estimation_of(self._refit.fit).coefficients
+        changes = np.full((len(which), len(coefficients)), np.nan)
         for number, paths in self._samples(int(which[0]), len(which)):
             if stop is not None and stop.is_set():
                 break
             if (again := self._refit(self._samples.first, paths)) is not None:
-                changes[number - which[0]] = again._coefficients - fit._coefficients
+                changes[number - which[0]] = estimation_of(again).coefficients - coefficients
         return changes
 
     def fault(self, number: int) -> str | None:

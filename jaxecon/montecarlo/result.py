@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxecon.display import Result, Section, Summary, span_of, tidy
 from jaxecon.errors import DataError, listing, warn
+from jaxecon.model.model import system_of
 from jaxecon.montecarlo.causes import CAUSES
 from jaxecon.montecarlo.job import Job
 from jaxecon.montecarlo.memory import draws_per_period
@@ -153,7 +154,7 @@ class MonteCarlo(Result):
     def disturbances(self, replications: int = 1000) -> pd.DataFrame:
         """What was added to each equation or exogenous variable in the first replications, drawn again."""
         asked = min(whole_number("replications", replications, 1), self.replications)
-        job, series, total = self._job, list(self._job.model._system.column), dict[str, np.ndarray]()
+        job, series, total = self._job, list(system_of(self._job.model).column), dict[str, np.ndarray]()
         count = sum(bool(source.columns) for source in job.design.sources)  # coefficients come last
         job = replace(job, design=job.design._replace(sources=job.design.sources[:count]), numbers=job.numbers[:count])
         require_memory(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxecon.errors import DataError, ModelError, SolveError, check_choice, warn
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of
 from jaxecon.montecarlo.causes import CAUSES, NOT_ESTIMATED, UNDEFINED
 from jaxecon.montecarlo.draws import Source, disturbed, seed_words
 from jaxecon.montecarlo.job import Job
@@ -52,9 +52,9 @@ def job_of(
         check_choice("draw_coefficients", sampling.draw_coefficients, ("bootstrap",))
         drawn.append((Source("estimates"), BootstrapCoefficients(fit, run, sampling.shocks, seed)))
     elif sampling.draw_coefficients:
-        if fit._no_cov:
-            raise ModelError(f"coefficients cannot be drawn: {fit._no_cov}.")
-        drawn.append((Source("coefficients"), fit._cov_factor))
+        if estimation_of(fit).why_no_cov:
+            raise ModelError(f"coefficients cannot be drawn: {estimation_of(fit).why_no_cov}.")
+        drawn.append((Source("coefficients"), estimation_of(fit).cov_factor))
     if errors is not None and errors.any():
         drawn.append((Source("conditions"), np.diag(errors)))
 
@@ -62,7 +62,7 @@ def job_of(
     numbers = [values for _, values in drawn]
     design = Design(measure, sources, bool(sampling.antithetic), bool(sampling.control_variates))
     _check_design(design, count)
-    estimated = [run.system.column[name] for name in fit._owners]
+    estimated = [run.system.column[name] for name in estimation_of(fit).owners]
     if sampling.draw_coefficients and run.arrays.exogenized[:, estimated].all():
         warn("draw_coefficients= has no effect: every estimated equation is exogenized.")
 

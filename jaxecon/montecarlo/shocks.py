@@ -11,7 +11,8 @@ import pandas as pd
 
 from jaxecon.errors import DataError, ModelError, check_choice, first_true, listing, suggest, warn
 from jaxecon.estimation.covariance import factor
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of
+from jaxecon.model.model import fold_case
 from jaxecon.montecarlo.draws import Source
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import variable_names, whole_number
@@ -149,7 +150,7 @@ def _residuals(fit: Fit, shock: str) -> pd.DataFrame:
             f'shocks="{shock}" draws on estimated disturbances, and {which} none. Pass a fit with residuals, or give'
             " shocks=Bootstrap(frame), GivenShocks or Noise."
         )
-    if others := [name for name in fit._disturbances[0] if name not in fit._owners]:
+    if others := [name for name in estimation_of(fit).disturbances.names if name not in estimation_of(fit).owners]:
         warn(f'shocks="{shock}" draws on residuals alone, and leaves out the innovations of {listing(others)}.')
     return residuals
 
@@ -165,15 +166,15 @@ def mccarthy_matrix(fit: Fit) -> np.ndarray:
     present = residuals.notna().to_numpy()
     if (present == present[:, :1]).all():
         return scaled
-    matrix = factor(fit._sigma).T
+    matrix = factor(estimation_of(fit).sigma).T
     deviations = np.linalg.norm(matrix, axis=0)
     return matrix * np.linalg.norm(scaled, axis=0) / np.where(deviations > 0, deviations, 1.0)
 
 
 def _normal(shock: str, fit: Fit, run: Run) -> Drawn:
     if shock == "mccarthy":
-        return Source("mixed", _columns(run, fit._owners)), mccarthy_matrix(fit)
-    names, sigma = fit._disturbances
+        return Source("mixed", _columns(run, estimation_of(fit).owners)), mccarthy_matrix(fit)
+    names, sigma = estimation_of(fit).disturbances
     if not names or np.isnan(sigma).any():
         _residuals(fit, "normal")
     return _exogenous_first(Source("mixed", _columns(run, names)), factor(sigma).T, run)
@@ -221,7 +222,7 @@ def _given(shock: GivenShocks, run: Run) -> Drawn:
 
 
 def _noise(shock: Noise, run: Run) -> Drawn:
-    if not isinstance(shock.name, str) or (name := run.model._fold(shock.name)) not in run.system.column:
+    if not isinstance(shock.name, str) or (name := fold_case(run.model, shock.name)) not in run.system.column:
         raise ModelError(f"Noise: {shock.name} is not a variable of the model.{suggest(shock.name, run.system.column)}")
     kind, mean, scale = _distribution(shock)
     calendar, periods, column = run.history.calendar, run.first + np.arange(run.periods), run.system.column[name]

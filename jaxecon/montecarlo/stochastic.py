@@ -11,7 +11,7 @@ from jaxecon.dynamics.saddle import check_saddle_path
 from jaxecon.errors import DataError, check_choice, warn
 from jaxecon.estimation.fit import Fit
 from jaxecon.languages.arguments import parse_expression
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, notation_of
 from jaxecon.montecarlo.changes import Changes
 from jaxecon.montecarlo.conditional import Meeting, MeetingInputs
 from jaxecon.montecarlo.job import Job
@@ -30,7 +30,7 @@ from jaxecon.runs.run import Run
 from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.simulation.conditions import Errors, Given, conditioned
 from jaxecon.simulation.prepare import prepare
-from jaxecon.simulation.sigma import Sigma
+from jaxecon.simulation.sigma import disturbances_of
 
 _MEMORY = 256  # MB
 
@@ -94,14 +94,14 @@ def stochastic_simulate(
     budget = number_between("memory", memory, 0) * 2**20
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
     fit, run = prepare(fit, data, start, end, options, kind)
-    met = conditioned(run, Sigma.of(fit), given, given_errors, through)
+    met = conditioned(run, disturbances_of(fit), given, given_errors, through)
     run = run if met is None else met.run
     texts = _labelled(expressions)
     no_variables = bool(texts) and isinstance(variables, list | tuple) and not variables
     names = [] if no_variables else endogenous_names("variables", variables, run.model)
     if taken := [label for label in texts if label in names]:
         raise DataError(f"expressions= has the label {taken[0]}, which is also one of the variables.")
-    trees = [parse_expression(text, "the expression", run.model._notation, extended=True) for text in texts.values()]
+    trees = [parse_expression(text, "the expression", notation_of(run.model), extended=True) for text in texts.values()]
     derived = expressions_of(run, trees) if trees else None
     window = None if derived is None else derived.window(run, add_factors)
     columns = None if variables is None else tuple(run.system.column[name] for name in names)

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxecon.display import span_of
 from jaxecon.errors import DataError, SolveError, listing, none_or_many, warn
 from jaxecon.estimation.given import parameter_of
+from jaxecon.model.model import fold_case
 from jaxecon.periods.table import Table
 from jaxecon.policy.write_back import instrument_values
 from jaxecon.runs.arguments import Names, Span, names_of, span_of_pair
@@ -52,7 +53,7 @@ class Choices(NamedTuple):
 
     @classmethod
     def read(cls, run: Run, instruments: Bounded, when: When, coefficients: Bounded = ()) -> "Choices":
-        instruments, when = run.model._fold(instruments), run.model._fold(when)
+        instruments, when = fold_case(run.model, instruments), fold_case(run.model, when)
         names = items_of("instruments", instruments)
         names = instrument_names(run, names) if names else []
         keys = items_of("coefficients", coefficients)

@@ -14,10 +14,10 @@ import pandas as pd
 
 from jaxecon.display import Result, Summary
 from jaxecon.errors import DataError, JaxeconError, collected_warnings, listing
-from jaxecon.estimation.fit import Fit, as_fit, check_calendar
+from jaxecon.estimation.fit import Fit, as_fit, estimation_of
 from jaxecon.files.encoding import PathLike, file_name
 from jaxecon.files.write import replace_atomically
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, source_of
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.reporting import scenarios
 from jaxecon.reporting.parts import Part
@@ -114,7 +114,7 @@ def report(
     A bad argument raises. A section that cannot be computed says why on the page, as do its warnings.
     """
     fit, table, name = as_fit(fit), data_table(data, start), file_name(path)
-    check_calendar(fit, table.calendar)
+    estimation_of(fit).check_calendar(table.calendar)
     if os.path.isdir(name):
         raise DataError(f"cannot write {name}: it is a folder.")
     if not os.path.isdir(folder := os.path.dirname(os.path.abspath(name))):
@@ -142,7 +142,9 @@ def report(
         with contextlib.suppress(JaxeconError):  # each section gives that error
             prepare(*scope.arguments, options)  # it warns the caller of arguments that do nothing
         sections = [_computed(heading, build, scope) for heading, build in builders.items()]
-    heading = os.path.basename(fit.model._source.removeprefix("the model saved in ")) if title is None else str(title)
+    heading = (
+        os.path.basename(source_of(fit.model).removeprefix("the model saved in ")) if title is None else str(title)
+    )
     replace_atomically(name, _render(heading, _settings(scope, variables is None), sections).encode(errors="replace"))
     failures = {section.title: section.failure for section in sections if section.failure}
     return Report(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.errors import DataError, JaxeconError, collected_warnings
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.periods.table import Table
@@ -71,12 +71,14 @@ def run_of(fit: Fit, table: Table, start: PeriodLike | None, end: PeriodLike | N
     """
     calendar = table.calendar
 
-    def over(first: int, last: int, coefficients: np.ndarray = fit._coefficients) -> Run:
+    estimated = estimation_of(fit).coefficients
+
+    def over(first: int, last: int, coefficients: np.ndarray = estimated) -> Run:
         span = calendar.span(calendar.period(first), calendar.period(last))
         return Run.over(fit.model, coefficients, table, *span, options)
 
     def has_data(first: int, last: int) -> bool:
-        run = over(first, last, np.zeros(len(fit._coefficients)))
+        run = over(first, last, np.zeros(len(estimated)))
         try:
             run.complete()
         except JaxeconError:
@@ -111,7 +113,9 @@ def _first(candidates: Iterable[int], test: Callable[[int], bool], otherwise: in
 
 def _history(fit: Fit, table: Table) -> tuple[int, int]:
     """From the start of the first estimation sample to the end of the last; without any, the endogenous data."""
-    samples = [(e.first, e.first + len(e.residuals) - 1) for _, e in fit._estimates.values() if len(e.residuals)]
+    samples = [
+        (e.first, e.first + len(e.residuals) - 1) for _, e in estimation_of(fit).members.values() if len(e.residuals)
+    ]
     if samples:
         first, last = (
             max(min(first for first, _ in samples), table.first),

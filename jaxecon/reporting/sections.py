@@ -12,6 +12,7 @@ from jaxecon.analysis.multipliers import Multipliers
 from jaxecon.analysis.roots import roots
 from jaxecon.display import by_period
 from jaxecon.errors import ModelError, listing
+from jaxecon.model.model import system_of
 from jaxecon.montecarlo.stochastic import stochastic_simulate
 from jaxecon.reporting import inference, paths, structure
 from jaxecon.reporting.parts import Fold, Gallery, PageText, Part, facts, grid, picture
@@ -32,7 +33,7 @@ def _structure(scope: Scope) -> Iterator[Part]:
     counts = {
         "Equations": len(model.endogenous),
         "Behavioral": len(model.behavioral),
-        "Coefficients": len(model._system.parameters),
+        "Coefficients": len(system_of(model).parameters),
         "Exogenous": len(model.exogenous),
         "Simultaneous blocks": len(blocks),
         "Feedback variables": len(model.feedback),

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from jaxecon.estimation.fit import Fit, as_fit
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, system_of
 from jaxecon.reporting.axes import BLUE, GREY, INK, ORANGE, RED, axes_for, legend, tint
 from jaxecon.runs.arguments import variable_names, whole_number
 
@@ -17,7 +17,7 @@ _NAMED = 40  # equations whose names fit along an axis
 def links(model: Model) -> dict[str, dict[str, bool]]:
     """For each equation, the series that it reads, and whether it reads their current value."""
     found: dict[str, dict[str, bool]] = {name: {} for name in model.endogenous}
-    for own, leaves in zip(found.values(), model._system.reads, strict=True):
+    for own, leaves in zip(found.values(), system_of(model).reads, strict=True):
         for leaf in leaves:
             if leaf.kind == "series":
                 own[leaf.name] = own.get(leaf.name, False) or not leaf.shift

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.errors import DataError, ModelError, check_choice, listing, suggest
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, fold_case, system_of
 from jaxecon.periods.calendar import Calendar, PeriodLike, is_whole
 from jaxecon.periods.table import Table
 
@@ -41,7 +41,7 @@ def names_of(argument: str, given: Any, known: Collection[str], kind: str) -> li
 
 def variable_names(argument: str, given: Any, model: Model) -> list[str]:
     """Some variables, endogenous or not."""
-    return names_of(argument, model._fold(given), model._system.named, "a variable of the model")
+    return names_of(argument, fold_case(model, given), system_of(model).named, "a variable of the model")
 
 
 def labels_of(argument: str, given: Any, known: Collection[str]) -> list[str]:
@@ -59,7 +59,7 @@ def endogenous_names(argument: str, given: Names | None, model: Model) -> list[s
     """Some endogenous variables, or by default all."""
     if given is None:
         return list(model.endogenous)
-    names = names_of(argument, model._fold(given), model.endogenous, "an endogenous variable")
+    names = names_of(argument, fold_case(model, given), model.endogenous, "an endogenous variable")
     if not names:
         raise DataError(f"{argument}= names no variable.")
     return names
@@ -115,7 +115,7 @@ def add_factor_window(
     titles = _add_factor_titles(table, model)
     if unknown := table.unused(titles):
         name = unknown[0]
-        if model._fold(name) in model.exogenous:
+        if fold_case(model, name) in model.exogenous:
             raise ModelError(f"add_factors: {name} is exogenous and has no equation. Change it in the data instead.")
         raise ModelError(f"add_factors: {name} is not an endogenous variable.{suggest(name, model.endogenous)}")
     window = table.window(titles, first, count)
@@ -146,7 +146,7 @@ def exogenized_window(exogenize: Exogenize, model: Model, calendar: Calendar, fi
         raise DataError("exogenize= takes names, not values. Put the values in the data.")
     for name in names_of("exogenize", exogenize, model.endogenous, "an endogenous variable"):
         when = exogenize[name] if isinstance(exogenize, Mapping) else True
-        column = exogenized[:, model._system.column[name]]
+        column = exogenized[:, system_of(model).column[name]]
         if isinstance(when, bool | np.bool_):
             column[:] = when
         else:
@@ -158,7 +158,7 @@ def exogenized_window(exogenize: Exogenize, model: Model, calendar: Calendar, fi
 
 def terminal_rules(terminal: Terminal, model: Model) -> tuple[tuple[int, str], ...]:
     """(column, rule) for each led variable whose terminal values are not the data."""
-    led = {model.endogenous[column]: column for column in model._system.longest_leads}
+    led = {model.endogenous[column]: column for column in system_of(model).longest_leads}
     if isinstance(terminal, Mapping):
         names_of("terminal", terminal, led, "an endogenous variable with a lead")
     for rule in terminal.values() if isinstance(terminal, Mapping) else [terminal]:

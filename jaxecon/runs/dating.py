@@ -10,7 +10,7 @@ from jaxecon.errors import DataError, listing, warn
 from jaxecon.model.equation import Equation
 from jaxecon.model.expression import FIXED_DATES, Expr
 from jaxecon.model.graph import Graph, Leaf
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, dated_copies, is_undated, rebuilt
 from jaxecon.model.translate import Computed, Translator
 from jaxecon.periods.calendar import Calendar
 from jaxecon.periods.table import Table
@@ -21,17 +21,17 @@ _DAY_ZERO = np.datetime64("0001-01-01")
 
 def dated_model(model: Model, table: Table) -> Model:
     """The model with a year as so many of the table's periods, and its trend counted from the table's origin."""
-    if not model._undated:
+    if not is_undated(model):
         return model
     key = table.calendar.per_year, _origin(table)
-    if key not in model._dated:
+    if key not in dated_copies(model):
         warn_of_origin((equation for equation in model.equations.values() if has_bare_trend(equation.trees)), table)
 
         def dated(equation: Equation) -> Equation:
             return equation.with_trees(lambda tree: dated_tree(tree, table))
 
-        model._dated[key] = model._with(map(dated, model.equations.values()))
-    return model._dated[key]
+        dated_copies(model)[key] = rebuilt(model, map(dated, model.equations.values()))
+    return dated_copies(model)[key]
 
 
 def has_bare_trend(trees: Iterable[Expr]) -> bool:

@@ -14,7 +14,7 @@ from jaxecon.errors import DataError, ModelError, first_true, suggest, warn
 from jaxecon.languages.arguments import parse_expression
 from jaxecon.model.expression import FIXED_DATES, Expr
 from jaxecon.model.graph import Graph, Leaf
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, notation_of, system_of
 from jaxecon.model.translate import Computed, Translator
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import add_factor_window
@@ -29,7 +29,7 @@ class Expressions:
     """They may read any series of the data, and `ADDFACTOR(name)`. Outside the run's periods they read the data."""
 
     def __init__(self, model: Model, trees: tuple[Expr, ...], dynamic: bool) -> None:
-        self.model, self.trees, self._dynamic, self.graph = model, trees, dynamic, Graph(model._notation)
+        self.model, self.trees, self._dynamic, self.graph = model, trees, dynamic, Graph(notation_of(model))
         self.roots = [Translator(self.graph)(tree) for tree in trees]
         self._leaves = self.graph.leaves(self.roots)
         shifts = [0, *(leaf.shift for leaf in self._leaves)]
@@ -53,7 +53,7 @@ class Expressions:
             leaves = self.graph.leaves([root])
             for leaf in leaves:
                 self._check_name(tree, leaf, table)
-            for gap in history.gaps(leaves, run.first, run.periods, tree.written(model._notation)):
+            for gap in history.gaps(leaves, run.first, run.periods, tree.written(notation_of(model))):
                 row = gap.periods + gap.leaf.shift - run.first
                 solved = (
                     (gap.leaf.name in model.equations and self._solved(gap.leaf)) & (row >= 0) & (row < run.periods)
@@ -74,8 +74,8 @@ class Expressions:
                 warn(f"{series} reads the data as they were given, and not the solution or the instruments.")
 
     def _check_name(self, tree: Expr, leaf: Leaf, table: Table) -> None:
-        model, name, variables = self.model, leaf.name, self.model._system.column
-        text = tree.written(model._notation)
+        model, name, variables = self.model, leaf.name, system_of(self.model).column
+        text = tree.written(notation_of(model))
         if leaf.kind == "add-factor" and name not in model.equations:
             raise ModelError(f"{text}: {name} has no equation.{suggest(name, model.endogenous)}")
         if name in variables or name == "pi" or isinstance(name, Computed):
@@ -92,7 +92,7 @@ class Expressions:
         return self._dynamic or not leaf.shift or leaf.name not in self.model.equations or leaf.kind != "series"
 
     def reader(self, arrays: Arrays, paths: Any, window: Any, xp: Any) -> Any:
-        system, periods = self.model._system, len(paths)
+        system, periods = system_of(self.model), len(paths)
         inside, n = slice(margin(system), margin(system) + periods), len(system.endogenous)
 
         def read(leaf: Leaf) -> Any:
@@ -117,7 +117,7 @@ class Expressions:
             t, at = place
             values = self.graph.values(self.roots, self.reader(run.arrays, paths, window, np))
             cause = describe_fault(self.graph, first_fault(self.graph, self.roots[at], values, t), values, t)
-            return f"{self.trees[at].written(self.model._notation)} has no value in {run.label(t)}: {cause}"
+            return f"{self.trees[at].written(notation_of(self.model))} has no value in {run.label(t)}: {cause}"
         return None
 
 
@@ -128,7 +128,9 @@ def _expressions(model: Model, trees: tuple[Expr, ...], dynamic: bool) -> Expres
 
 def expressions_of(run: Run, trees: Sequence[Expr]) -> Expressions:
     """The same object for the same expressions, so that what was compiled for it is found again."""
-    warn_of_origin((tree.written(run.model._notation) for tree in trees if has_bare_trend([tree])), run.history.table)
+    warn_of_origin(
+        (tree.written(notation_of(run.model)) for tree in trees if has_bare_trend([tree])), run.history.table
+    )
     dated = tuple(dated_tree(tree, run.history.table) for tree in trees)
     return _expressions(run.model, dated, run.kind == "dynamic")
 
@@ -153,7 +155,7 @@ def wanted_values(run: Run, table: Table, argument: str) -> tuple[dict[str, Expr
 def _expression(text: str, run: Run, argument: str) -> Expr:
     """A column that is not an endogenous variable."""
     tree = parse_expression(
-        text, "the target" if argument == "targets" else "the condition", run.model._notation, extended=True
+        text, "the target" if argument == "targets" else "the condition", notation_of(run.model), extended=True
     )
     if tree.op in ("variable", "number") and tree.value not in run.model.equations:
         raise ModelError(f"{argument}: {text} is not an endogenous variable.{suggest(text, run.model.endogenous)}")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxecon.errors import DataError, listing, suggest, warn
 from jaxecon.model.graph import Leaf
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, series_tested_for_gaps, system_of
 from jaxecon.model.translate import Computed
 from jaxecon.periods.calendar import Calendar, calendar_of
 from jaxecon.periods.table import Table
@@ -46,11 +46,11 @@ class History:
 
     @classmethod
     def read(cls, model: Model, table: Table, first: int, count: int, extra: Iterable[str] = ()) -> "History":
-        column = model._system.column
+        column = system_of(model).column
         if more := [name for name in dict.fromkeys(extra) if name not in column]:
             column = column | {name: len(column) + at for at, name in enumerate(more)}
-        system = model._system
-        if absent := [name for name in model._tested if table.find(name) is None]:
+        system = system_of(model)
+        if absent := [name for name in series_tested_for_gaps(model) if table.find(name) is None]:
             hint = suggest(absent[0], table.unused(list(column)))
             warn(f"the data have no series {listing(absent)}, which the model takes as missing in every period.{hint}")
         constant = "pi" in column and "pi" not in model.equations and "pi" not in table.names

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxecon.engine.arrays import Arrays, Method, margin
 from jaxecon.model.graph import Leaf
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, system_of
 from jaxecon.model.system import System
 from jaxecon.runs.history import Gap
 
@@ -15,7 +15,7 @@ _READS: weakref.WeakKeyDictionary[System, np.ndarray] = weakref.WeakKeyDictionar
 
 def _reads(model: Model) -> np.ndarray:
     """A row (equation, series, shift) for each series that an equation cannot do without."""
-    system, equations = model._system, list(model.equations.values())
+    system, equations = system_of(model), list(model.equations.values())
     if system not in _READS:
         reads = [
             (equation, system.column[leaf.name], leaf.shift)
@@ -32,7 +32,7 @@ def gaps_of(model: Model, arrays: Arrays, method: Method, first: int, solves: bo
 
     Unless the run `solves`, even the current endogenous values are needed.
     """
-    system, (periods, n), lags = model._system, arrays.paths_shape, margin(model._system)
+    system, (periods, n), lags = system_of(model), arrays.paths_shape, margin(system_of(model))
     blank = ~np.isfinite(np.concatenate([arrays.endogenous, arrays.exogenous], axis=1))
     if not blank.any():
         return []

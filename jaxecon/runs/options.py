@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, fold_case
 from jaxecon.runs.arguments import TOL, Exogenize, Terminal
 
 
@@ -28,8 +28,8 @@ class Options:
 
     def spelt_as(self, model: Model) -> "Options":
         """These options with names in the model's letter case."""
-        terminal = self.terminal if isinstance(self.terminal, str) else model._fold(self.terminal)
-        return replace(self, exogenize=model._fold(self.exogenize), terminal=terminal)
+        terminal = self.terminal if isinstance(self.terminal, str) else fold_case(model, self.terminal)
+        return replace(self, exogenize=fold_case(model, self.exogenize), terminal=terminal)
 
     def keywords(self, *without: str) -> dict[str, Any]:
         """These options as the arguments of another verb."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from jaxecon.engine.arrays import Method
 from jaxecon.errors import DataError, ModelError, check_choice, warn
 from jaxecon.model import limits
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, system_of
 from jaxecon.model.records import digest
 from jaxecon.model.system import System
 
@@ -66,7 +66,7 @@ def program_for(model: Model, method: Method, device: Any, portable: bool = Fals
         return _program(model, method, chosen)
     if device.platform != "cpu":
         return _program(model, method, "wide")
-    native = not portable and not model._system.has_calls and library.is_wanted()
+    native = not portable and not system_of(model).has_calls and library.is_wanted()
     if native and (fault := lowering.fault()) and chosen:
         warn(f"JAXECON_LOWERING=native has no effect: the kernels are not available. {fault}")
     return _program(model, method, "native" if native and not fault else "narrow")
@@ -81,11 +81,11 @@ class _Key:
 
 
 def _program(model: Model, method: Method, lowering: str) -> "Program":
-    if len(model._system.feedback) > limits.FEEDBACK:
+    if len(system_of(model).feedback) > limits.FEEDBACK:
         raise ModelError(f"the model has {len(model.feedback):,} feedback variables; the limit is {limits.FEEDBACK:,}.")
-    if model._system not in _DIGESTS:
-        _DIGESTS[model._system] = None if model._system.has_calls else digest(model)
-    return _recent(_Key(_DIGESTS[model._system] or model, model), method, lowering)
+    if system_of(model) not in _DIGESTS:
+        _DIGESTS[system_of(model)] = None if system_of(model).has_calls else digest(model)
+    return _recent(_Key(_DIGESTS[system_of(model)] or model, model), method, lowering)
 
 
 @functools.lru_cache(maxsize=16)
@@ -95,4 +95,4 @@ def _recent(key: _Key, method: Method, lowering: str) -> "Program":
     from jaxecon.engine.program import Program
 
     identity = key.identity if isinstance(key.identity, str) else None
-    return Program(key.model._system, method, LOWERINGS.get(lowering, NATIVE), identity)
+    return Program(system_of(key.model), method, LOWERINGS.get(lowering, NATIVE), identity)

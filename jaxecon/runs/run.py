@@ -14,7 +14,7 @@ from jaxecon.engine.arrays import Arrays, Method, foresight, intercepts, margin,
 from jaxecon.engine.status import UNSETTLED
 from jaxecon.errors import ModelError, check_choice, listing, warn
 from jaxecon.model.graph import Leaf
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, system_of
 from jaxecon.model.system import System
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import add_factor_window, exogenized_window, number_between, terminal_rules, whole_number
@@ -61,7 +61,7 @@ class Run:
         check_choice("solver", options.solver, SOLVERS)
         model = dated_model(model, source) if isinstance(source, Table) else model
         options = options.spelt_as(model)
-        system, n = model._system, len(model.endogenous)
+        system, n = system_of(model), len(model.endogenous)
         start, count = first - margin(system), margin(system) + periods + system.leads
         require_memory(
             _BYTES_PER_VALUE * count * len(system.column),
@@ -94,7 +94,7 @@ class Run:
 
     @property
     def system(self) -> System:
-        return self.model._system
+        return system_of(self.model)
 
     @property
     def periods(self) -> int:

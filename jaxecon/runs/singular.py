@@ -8,7 +8,7 @@ import numpy as np
 from jaxecon.errors import listing
 from jaxecon.model.derivative import gradients
 from jaxecon.model.graph import Leaf
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, system_of
 from jaxecon.runs.equilibration import Equilibrated
 from jaxecon.runs.undefined import at
 
@@ -19,7 +19,7 @@ _PART = 1e-6  # the least entry of a null vector that counts
 
 def singular_blocks(model: Model, read: Callable[[Leaf], Any], exogenized: np.ndarray, t: int, sure: bool) -> list[str]:
     """Lines on each singular block in period t. If one is `sure` to be, the nearest to singular stands in."""
-    column, lines, found = model._system.column, [], []
+    column, lines, found = system_of(model).column, [], []
     for block in (block for block in model.blocks if block.simultaneous):
         free = [name for name in block.equations if not exogenized[column[name]]]
         if len(free) > _DENSE:
@@ -68,7 +68,7 @@ def _without_row(vectors: np.ndarray, row: int) -> np.ndarray:
 
 def jacobian(model: Model, names: list[str], read: Callable[[Leaf], Any], t: int) -> np.ndarray:
     """The slopes of these equations' residuals in their current variables; 0 in place of one that is not finite."""
-    system, graph = model._system, model._system.graph
+    system, graph = system_of(model), system_of(model).graph
     place = {Leaf("series", name): column for column, name in enumerate(names)}
     slopes = gradients(graph, [system.residual(system.column[name]) for name in names], place.__contains__)
     values = graph.values([node for row in slopes for node in row.values()], read)

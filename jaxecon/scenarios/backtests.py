@@ -10,7 +10,7 @@ from jaxecon.analysis.forecast import forecast
 from jaxecon.display import Result, Summary, span_of
 from jaxecon.errors import DataError, EstimationError, SolveError, collected_warnings, listing, warn
 from jaxecon.estimation.estimator import Estimator
-from jaxecon.estimation.fit import Fit, as_fit, check_calendar
+from jaxecon.estimation.fit import Fit, as_fit, estimation_of, fit_of
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.periods.table import Table
@@ -97,7 +97,7 @@ def backtest(
         A `Backtest`, whose `table` has the errors and the coverage by variable and horizon.
     """
     fit, table = as_fit(fit), data_table(data, start)
-    check_calendar(fit, calendar := table.calendar)
+    estimation_of(fit).check_calendar(calendar := table.calendar)
     critical_value(level)
     names, horizon = endogenous_names("variables", variables, fit.model), whole_number("horizon", horizon, 1)
     first, count = calendar.span(start, end)
@@ -138,14 +138,14 @@ def _published(data: pd.DataFrame, table: Table, names: list[str], first: int, c
 
 
 def _check_samples(fit: Fit, origin: int, estimate: bool) -> None:
-    given = [name for name, (group, _) in fit._estimates.items() if group.recipe is None]
-    if estimate and (given or not fit._groups):
+    given = [name for name, (group, _) in estimation_of(fit).members.items() if group.recipe is None]
+    if estimate and (given or not estimation_of(fit).groups):
         raise EstimationError(
             f"estimate=True needs a fit from estimate, and {listing(given) or 'this'} is not from one."
         )
     seen = [
         name
-        for name, (_, each) in fit._estimates.items()
+        for name, (_, each) in estimation_of(fit).members.items()
         if each.first + len(each.residuals) > origin and name not in given
     ]
     if seen and not estimate:
@@ -154,14 +154,14 @@ def _check_samples(fit: Fit, origin: int, estimate: bool) -> None:
 
 def _estimated_before(fit: Fit, table: Table, stop: int) -> Fit:
     recipes = []
-    for group in fit._groups:
+    for group in estimation_of(fit).groups:
         assert group.recipe is not None
         if any(sample.first >= stop for sample in group.recipe.samples.values()):
             raise EstimationError(f"the sample of {listing(group.recipe.samples)} does not begin before this origin.")
         recipes.append(replace(group.recipe, samples={name: s.until(stop) for name, s in group.recipe.samples.items()}))
     estimator = Estimator(fit.model, recipes)
-    groups = estimator.run(estimator.history(table), fit._coefficients, diagnose=False)
-    return Fit(fit.model, fit._calendar, groups, fit._owners, fit._covariance, fit._lags)
+    groups = estimator.run(estimator.history(table), estimation_of(fit).coefficients, diagnose=False)
+    return fit_of(replace(estimation_of(fit), groups=groups))
 
 
 def _report(failures: dict[Any, str], doubts: list[str], count: int) -> None:

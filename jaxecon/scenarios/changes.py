@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.errors import DataError, ModelError, listing, warn
+from jaxecon.model.model import fold_case, system_of
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import (
@@ -25,7 +26,7 @@ from jaxecon.series.adjustment import ADJUSTED, adjust
 from jaxecon.simulation.conditions import Conditions, Errors, Given, conditioned
 from jaxecon.simulation.deterministic import tracked
 from jaxecon.simulation.prepare import prepare
-from jaxecon.simulation.sigma import Sigma
+from jaxecon.simulation.sigma import disturbances_of
 
 
 def noted(state: State, kind: str, name: str, first: int, last: int, change: str, **fields: Any) -> State:
@@ -71,7 +72,7 @@ def adjusted(state: State, name: str, start: Any, end: Any, amounts: dict[str, A
             f"the model solves for {name} in these periods. Hold it with hold, or move its equation with shift."
         )
     data = state.data
-    if name in model._system.zero_if_absent:
+    if name in system_of(model).zero_if_absent:
         data = _with_column(data, name, data[name].fillna(0.0) if name in data else 0.0)
     elif name not in data:
         data = _with_column(data, name, np.nan)
@@ -84,11 +85,11 @@ def adjusted(state: State, name: str, start: Any, end: Any, amounts: dict[str, A
 def shifted(state: State, name: str, start: Any, end: Any, amounts: dict[str, Any]) -> State:
     model = state.fit.model
     owners = {series: own for own, series in model.add_factors.items()}
-    (name,) = endogenous_names("name", [owners.get(model._fold(name), name)], model)
+    (name,) = endogenous_names("name", [owners.get(fold_case(model, name), name)], model)
     first, last = _range(state, name, start, end)
     if sum(amount is not None for amount in amounts.values()) != 1:
         raise DataError("shift needs one of by= and to=.")
-    if state.exogenized[first - state.first : last - state.first + 1, model._system.column[name]].all():
+    if state.exogenized[first - state.first : last - state.first + 1, system_of(model).column[name]].all():
         warn(f"shifting {name} has no effect: it is held in all these periods.")
     frame = _changed(state, state.add_factors, name, first, last, amounts)
     return noted(state, "add-factor", name, first, last, _in_words(amounts), add_factors=frame)
@@ -96,7 +97,7 @@ def shifted(state: State, name: str, start: Any, end: Any, amounts: dict[str, An
 
 def exogenized(state: State, name: str, start: Any, end: Any, amounts: dict[str, Any], reference: Any) -> State:
     model = state.fit.model
-    if model._fold(name) in model.exogenous:
+    if fold_case(model, name) in model.exogenous:
         raise ModelError(f"{name} is exogenous, and so is held already. Move it with adjust.")
     (name,) = endogenous_names("name", [name], model)
     first, last = _range(state, name, start, end)
@@ -109,7 +110,7 @@ def exogenized(state: State, name: str, start: Any, end: Any, amounts: dict[str,
     if any(amount is not None for amount in amounts.values()):
         data = _changed(state, data, name, first, last, amounts)
     mask = state.exogenized.copy()
-    mask[rows, model._system.column[name]] = True
+    mask[rows, system_of(model).column[name]] = True
     return noted(state, "held", name, first, last, change, data=data, exogenized=mask)
 
 
@@ -124,7 +125,7 @@ def conditioned_on(
     every = [*(each for each in state.conditions if (each.text, each.period) not in replaced), *new]
     state = replace(state, through=None if through is None else tuple(endogenous_names("through", through, run.model)))
     joint = as_arguments(every, state)
-    point = conditioned(run, Sigma.of(fit), joint["given"], joint["given_errors"], state.through)
+    point = conditioned(run, disturbances_of(fit), joint["given"], joint["given_errors"], state.through)
     assert point is not None
 
     # An add-factor differs from a disturbance under AR terms, and where it acts on the level.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.errors import DataError, ModelError, listing, warn
+from jaxecon.model.model import fold_case
 from jaxecon.runs.arguments import Names, endogenous_names, names_of, whole_number
 from jaxecon.scenarios.changes import noted
 from jaxecon.scenarios.state import State
@@ -33,7 +34,7 @@ def joined(state: State, paths: pd.DataFrame) -> pd.DataFrame:
 
 def extended(state: State, rules: Mapping[str, Any] | None, default: Any) -> State:
     model, calendar, table = state.fit.model, state.calendar, state.table()
-    if not isinstance(rules := model._fold({} if rules is None else rules), Mapping):
+    if not isinstance(rules := fold_case(model, {} if rules is None else rules), Mapping):
         raise DataError('extend takes a dict from series to rule, such as {"gov": "growth4", "oil": 0}.')
     names_of("rules", rules, model.exogenous, "an exogenous series")
     last = state.last + model.max_lead

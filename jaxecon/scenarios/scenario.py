@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from jaxecon.display import Result, Summary, span_of, tidy
 from jaxecon.errors import DataError
-from jaxecon.estimation.fit import Fit, as_fit, check_calendar
-from jaxecon.model.model import Model
+from jaxecon.estimation.fit import Fit, as_fit, estimation_of
+from jaxecon.model.model import Model, fold_case, system_of
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import Exogenize, Names, Terminal, terminal_rules
 from jaxecon.runs.history import data_table
@@ -54,11 +54,11 @@ class Scenario(Result):
         labels: Mapping[str, str] | None = None,
     ) -> None:
         fit, table = as_fit(fit), data_table(data, start)
-        check_calendar(fit, table.calendar)
+        estimation_of(fit).check_calendar(table.calendar)
         model, (first, periods) = fit.model, table.calendar.span(start, end)
-        terminal = terminal if isinstance(terminal, str) else model._fold(dict(terminal))
+        terminal = terminal if isinstance(terminal, str) else fold_case(model, dict(terminal))
         terminal_rules(terminal, model)
-        own = own_data(data, table, model._system.named, first + periods - 1)
+        own = own_data(data, table, system_of(model).named, first + periods - 1)
         zeros = pd.DataFrame(0.0, table.calendar.index(first, periods), list(model.endogenous))
         free = np.zeros(zeros.shape, bool)
         state = State(_checked(name), fit, table.calendar, first, periods, own, zeros, free, terminal)

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxecon.errors import DataError
 from jaxecon.estimation.fit import Fit
 from jaxecon.files.page import LABELS
+from jaxecon.model.model import fold_case, system_of
 from jaxecon.periods.calendar import Calendar
 from jaxecon.periods.table import WORKFILE_START, Table
 from jaxecon.runs.arguments import Terminal
@@ -93,5 +94,5 @@ def labels_of(fit: Fit, frame: pd.DataFrame, given: Mapping[str, str] | None) ->
     if given is not None and not (isinstance(given, Mapping) and all(isinstance(text, str) for text in given.values())):
         raise DataError("labels= takes a dict from variable to text.")
     model = fit.model
-    of_data = {name: text for name, text in frame.attrs.get(LABELS, {}).items() if name in model._system.column}
-    return {**of_data, **model.labels, **model._fold(dict(given or {}))}
+    of_data = {name: text for name, text in frame.attrs.get(LABELS, {}).items() if name in system_of(model).column}
+    return {**of_data, **model.labels, **fold_case(model, dict(given or {}))}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxecon.errors import DataError, listing, one_or_many
 from jaxecon.estimation import storage
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of, fit_of
 from jaxecon.files import documents
 from jaxecon.files.encoding import PathLike, file_name
 from jaxecon.periods.calendar import Calendar
@@ -63,7 +63,7 @@ def save_scenarios(scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scena
         }
 
     records = [record(scenario._state) for scenario in by_name(scenarios).values()]
-    stored = [{"version": storage.VERSION, "fit": storage.as_content(fit._saved)} for fit in fits]
+    stored = [{"version": storage.VERSION, "fit": storage.as_content(estimation_of(fit))} for fit in fits]
     documents.write(path, _KIND, {"fits": stored, "series": list(map(json.loads, series)), "scenarios": records})
 
 
@@ -71,7 +71,7 @@ def load_scenarios(path: PathLike) -> dict[str, Scenario]:
     """The scenarios that `save_scenarios` wrote to `path`, by name. Loading runs no code from the file."""
 
     def restore(content: dict[str, Any], version: int) -> dict[str, Scenario]:
-        fits = [Fit(*storage.from_content(each["fit"], each["version"], file_name(path))) for each in content["fits"]]
+        fits = [fit_of(storage.from_content(each["fit"], each["version"], file_name(path))) for each in content["fits"]]
         return by_name(Scenario._of(_state(each, fits, content["series"])) for each in content["scenarios"])
 
     return documents.read(path, _KIND, restore)

@@ -16,8 +16,10 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.errors import DataError, ModelError, SolveError, listing, warn
+from jaxecon.estimation.estimation import Sigma
 from jaxecon.model.derivative import gradients
 from jaxecon.model.graph import Leaf
+from jaxecon.model.model import fold_case
 from jaxecon.periods.calendar import Calendar
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import Names, endogenous_names
@@ -25,7 +27,6 @@ from jaxecon.runs.expressions import Expressions, expressions_of, wanted_values
 from jaxecon.runs.perturbations import Cells
 from jaxecon.runs.run import Run
 from jaxecon.simulation.derivatives import exact_jacobian
-from jaxecon.simulation.sigma import Sigma
 
 Given: TypeAlias = pd.DataFrame | Mapping[str, Mapping[Any, float] | pd.Series] | None
 Errors: TypeAlias = float | Mapping[str, float | Mapping[Any, float]] | None
@@ -234,7 +235,7 @@ def _deviations(errors: Errors, titles: list[str], run: Run) -> np.ndarray:
     """For each period and expression."""
 
     def key(title: Any) -> str:
-        return str(run.model._fold(str(title).replace(" ", "")))
+        return str(fold_case(run.model, str(title).replace(" ", "")))
 
     by_title = errors if isinstance(errors, Mapping) else dict.fromkeys(titles, errors or 0.0)
     column, found = {key(title): at for at, title in enumerate(titles)}, np.zeros((run.periods, len(titles)))

@@ -10,7 +10,7 @@ from jaxecon.display import span_of
 from jaxecon.errors import DataError, check_choice
 from jaxecon.estimation.fit import Fit
 from jaxecon.estimation.given import parameter_of
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, fold_case, system_of
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.periods.table import Table
 from jaxecon.runs.arguments import TOL, Exogenize, Terminal, names_of
@@ -96,12 +96,12 @@ class SolutionFunction:
             value = dict(value.items())
         places: list[tuple[Any, Any]] = [(rows, value)]
         if isinstance(value, Mapping) and name == "coefficients":
-            places = [(model._system.slot[parameter_of(model, key, name)], item) for key, item in value.items()]
+            places = [(system_of(model).slot[parameter_of(model, key, name)], item) for key, item in value.items()]
         elif isinstance(value, Mapping):
             kind, known = "endogenous", model.endogenous
             if name == "exogenous":  # by name, declared add-factors and switches can be given too
-                kind, known, rows = name, model._system.exogenous, rows[0]
-            value = model._fold(value)
+                kind, known, rows = name, system_of(model).exogenous, rows[0]
+            value = fold_case(model, value)
             places = [((rows, known.index(key)), value[key]) for key in names_of(name, value, known, kind)]
         for place, item in places:
             if isinstance(item, pd.Series):

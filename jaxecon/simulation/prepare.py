@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jaxecon.estimation.fit import Fit, as_fit, check_calendar
+from jaxecon.estimation.fit import Fit, as_fit, estimation_of
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.doubts import warn_of_fixed_dates, warn_of_own_values
@@ -31,8 +31,10 @@ def prepare(
 ) -> Prepared:
     """`quiet` is for a run that is part of a larger one, whose arguments are judged as a whole."""
     fit, table = as_fit(subject), data_table(data, start)
-    check_calendar(fit, table.calendar)
-    run = Run.over(fit.model, fit._coefficients, table, *table.calendar.span(start, end), options, kind).complete()
+    estimation_of(fit).check_calendar(table.calendar)
+    run = Run.over(
+        fit.model, estimation_of(fit).coefficients, table, *table.calendar.span(start, end), options, kind
+    ).complete()
     if not quiet:
         warn_unused(run, data)
         warn_of_own_values(run)

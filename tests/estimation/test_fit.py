@@ -12,6 +12,7 @@ import pytest
 import jaxecon as je
 from jaxecon import build
 from jaxecon.estimation.estimator import Estimator
+from jaxecon.estimation.fit import estimation_of
 from jaxecon.estimation.group import METHODS
 from jaxecon.files import documents
 from jaxecon.runs.history import data_table
@@ -145,8 +146,8 @@ def test_repeating_without_diagnostics_is_silent_and_fails_at_the_ar_cap():
         capped = je.estimate(klein_with(cn="ERROR> AUTO(1)"), DATA, sample=(1922, 1941), ar_iterations=3)
 
     def repeat(fit):
-        estimator = Estimator(fit.model, [group.recipe for group in fit._groups])
-        return estimator.run(estimator.history(data_table(DATA)), fit._coefficients, diagnose=False)
+        estimator = Estimator(fit.model, [group.recipe for group in estimation_of(fit).groups])
+        return estimator.run(estimator.history(data_table(DATA)), estimation_of(fit).coefficients, diagnose=False)
 
     close(repeat(fit)[0].estimates[0].values, fit.params)
     with pytest.raises(je.EstimationError, match="did not converge"):
@@ -198,7 +199,9 @@ def test_a_loaded_fit_is_identical(tmp_path):
         loaded = je.load_fit(tmp_path / "fit.json")
         assert loaded.model == fit.model and repr(loaded.summary()) == repr(fit.summary())
         assert all(getattr(loaded, name).equals(getattr(fit, name)) for name in TABLES)
-        assert [group.recipe for group in loaded._groups] == [group.recipe for group in fit._groups]
+        assert [group.recipe for group in estimation_of(loaded).groups] == [
+            group.recipe for group in estimation_of(fit).groups
+        ]
 
 
 @despite_cochrane_orcutt
@@ -207,7 +210,9 @@ def test_a_file_of_each_format_version_is_read(version, path, make):
     loaded = je.load_fit(path)
     fit = make()
     assert json.loads(path.read_text())["version"] == version and loaded.model == fit.model
-    assert [group.recipe for group in loaded._groups] == [group.recipe for group in fit._groups]
+    assert [group.recipe for group in estimation_of(loaded).groups] == [
+        group.recipe for group in estimation_of(fit).groups
+    ]
     assert "Sargan" in repr(loaded.summary())
     close(loaded.params, fit.params)
     same_covariance(loaded.cov, fit.cov.to_numpy())

@@ -132,7 +132,8 @@ def test_plain_json_in_any_encoding(read, tree, encoding):
 
 
 @pytest.mark.parametrize(
-    "content", [b"", b"year,frml\n2000,1", b'{"a": 1}', b'{"a": {"frml": 1}}', b'{"x"},y\n', gzip.compress(b"y = x", mtime=0)]
+    "content",
+    [b"", b"year,frml\n2000,1", b'{"a": 1}', b'{"a": {"frml": 1}}', b'{"x"},y\n', gzip.compress(b"y = x", mtime=0)],
 )
 def test_other_content_is_no_workfile(content):
     assert read_workfile(content, "file") is None

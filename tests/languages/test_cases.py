@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxecon as je
+from jaxecon.model.model import system_of
 
 COUNTRIES = ("bolivia", "croatia", "iraq", "turkiye")
 CASES = [
@@ -66,7 +67,7 @@ def test_linked_equations_give_eviews_estimates(formats):
     folder = formats / "eviews_simple"
     model = je.read_model(folder / "model_linked.txt", workfile=folder / "Simple_modelflow.wf2")
     data, expected = je.read_data(folder / "Simple.wf1"), pd.read_csv(folder / "estimates.csv")
-    elsewhere = dict.fromkeys(model._system.parameters, 0.3)  # so that the stored values are no help
+    elsewhere = dict.fromkeys(system_of(model).parameters, 0.3)  # so that the stored values are no help
     for fit in (je.estimate(model, data), je.estimate(model, data, start_values=elsewhere)):
         np.testing.assert_allclose(fit.params, expected["estimate"], rtol=1e-6)
         np.testing.assert_allclose(fit.std_errors, expected["standard_error"], rtol=1e-6)

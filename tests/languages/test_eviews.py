@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 import jaxecon as je
 from jaxecon.languages.arguments import parse_expression
+from jaxecon.model.model import notation_of
 from jaxecon.runs.expressions import expressions_of
 from jaxecon.runs.options import Options
 from jaxecon.simulation.prepare import prepare
@@ -257,7 +258,7 @@ def test_data_that_are_absent_and_stop_nothing_give_a_warning(quarters, alone):
 def test_a_trend_in_an_argument_warns_of_its_origin(quarters):
     run = prepare(je.parse_model("y = x"), quarters, "2002Q1", "2002Q2", Options(), "residual")[1]
     with pytest.warns(je.JaxeconWarning, match="The trend in Y - @TREND is taken to be 0 in 2000Q1"):
-        expressions_of(run, [parse_expression("y - @trend", "the target", run.model._notation)])
+        expressions_of(run, [parse_expression("y - @trend", "the target", notation_of(run.model))])
 
 
 def test_coefficients_are_never_dropped_or_misplaced_in_silence():

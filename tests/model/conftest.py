@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from jaxecon.languages.reading import parse_model
+from jaxecon.model.model import system_of
 
 
 @pytest.fixture(scope="session")
@@ -21,7 +22,7 @@ def value():
             given = inputs[leaf.name[1] if leaf.kind == "coefficient" else leaf.name]
             return np.float64(given[leaf.shift] if isinstance(given, dict) else given)
 
-        system = model._system
+        system = system_of(model)
         return float(system.graph.evaluate([system.values[system.column[name]]], read, ())[0])
 
     return evaluate

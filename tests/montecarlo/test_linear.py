@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxecon as je
+from jaxecon.model.model import system_of
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +98,7 @@ def test_an_exogenized_variable_takes_no_disturbance(klein):
 
 def test_autoregressive_errors_carry_a_disturbance(cube):
     model = je.parse_model("MODEL\nBEHAVIORAL> y\nEQ> y = a\nCOEFF> a\nERROR> AUTO(1)\nEND")
-    (_, a), (_, rho) = model._system.parameters
+    (_, a), (_, rho) = system_of(model).parameters
     fit = je.Fit.from_estimates(model, {"y": {a: 2.0, rho: 0.8}})
     data = pd.DataFrame({"y": 2.0}, pd.period_range("1999", "2004", freq="Y"))
     shocks = je.GivenShocks(np.eye(4)[:, :, None], ["y"])

@@ -10,7 +10,7 @@ from jaxecon.languages.frml.statements import NAME, ModelText
 from jaxecon.languages.parser import NUMBER, one_line
 from jaxecon.languages.text import SizeCheck, check_signs
 from jaxecon.model.equation import AddFactor, Branch, Equation, Switch, current_series, defined_twice
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, labelled
 
 _COMMENT = re.compile(r"//.*|\(\).*|/\*")
 _NESTED = re.compile(r"/\*|\*/")
@@ -51,7 +51,7 @@ def read_gekko(text: str, source: str) -> Model:
     if left_out:
         warn(f"As in Gekko's solve, the equations with a P code are left out: {listing(left_out)}.")
     model = Model(equations.values(), source=source)
-    return model._labelled(_labels(ModelText(text, source), sections))
+    return labelled(model, _labels(ModelText(text, source), sections))
 
 
 def _without_comments(model: ModelText) -> tuple[ModelText, int]:

@@ -10,7 +10,7 @@ from jaxecon.dynamics.saddle import checked_paths
 from jaxecon.errors import DataError, SolveError, listing, warn
 from jaxecon.estimation.fit import Fit
 from jaxecon.languages.arguments import parse_expression
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, notation_of
 from jaxecon.montecarlo.setup import Sampling
 from jaxecon.montecarlo.shocks import Shocks
 from jaxecon.periods.calendar import PeriodLike
@@ -111,7 +111,7 @@ def optimize(
     if discount != 1 and run.periods == 1:
         warn("discount= has no effect on a run of one period.")
 
-    notation = run.model._notation
+    notation = notation_of(run.model)
     rules = Constraints.read(constraints, notation)
     function = None if isinstance(objective, str) else objective
     own = [parse_expression(objective, "the objective", notation, extended=True)] if isinstance(objective, str) else []

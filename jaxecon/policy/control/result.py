@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxecon.display import Result, Section, Summary, figure, span_of, tidy
-from jaxecon.estimation.fit import Fit
+from jaxecon.estimation.fit import Fit, estimation_of
 from jaxecon.policy.choices import Choices
 from jaxecon.policy.control.constraints import Constraints
 from jaxecon.policy.control.lagrangian import Box, Ends
@@ -73,4 +73,4 @@ def with_rule(fit: Fit, rule: pd.Series) -> Fit:
     params, cov, residuals = fit.params, fit.cov, fit.residuals
     params[rule.index], cov.loc[rule.index], cov[rule.index] = rule, 0.0, 0.0
     known = [None if table.empty or table.isna().all().any() else table for table in (residuals, fit.sigma)]
-    return Fit.from_estimates(fit.model, params, None if fit._no_cov else cov, *known)
+    return Fit.from_estimates(fit.model, params, None if estimation_of(fit).why_no_cov else cov, *known)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxecon.errors import DataError, SolveError, listing
 from jaxecon.estimation.fit import Fit
-from jaxecon.model.model import Model
+from jaxecon.model.model import Model, fold_case
 from jaxecon.periods.table import Table
 from jaxecon.policy.choices import Choices, Trial
 from jaxecon.policy.slopes import Formulas
@@ -128,7 +128,7 @@ def _weights(argument: str, given: Weights, names: list[str], model: Model) -> n
     if not isinstance(given, Mapping):
         raise DataError(f"{argument}= takes a dict from name to weight.")
     # An expression is the same whatever its spaces.
-    spelling = {model._fold(name.replace(" ", "")): name for name in names}
-    given = {spelling.get(model._fold(str(name).replace(" ", "")), name): weight for name, weight in given.items()}
+    spelling = {fold_case(model, name.replace(" ", "")): name for name in names}
+    given = {spelling.get(fold_case(model, str(name).replace(" ", "")), name): weight for name, weight in given.items()}
     names_of(argument, given, names, f"one of {listing(names)}")
     return np.array([number_between(f"{argument}[{name!r}]", given.get(name, 1.0), 0) for name in names])

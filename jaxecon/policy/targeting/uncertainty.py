@@ -16,6 +16,7 @@ import numpy as np
 from jaxecon.analysis.delta import DeltaMethod, Quantity
 from jaxecon.engine.arrays import Arrays
 from jaxecon.errors import SolveError
+from jaxecon.estimation.fit import estimation_of
 from jaxecon.policy.least_change import multipliers_of
 from jaxecon.policy.targeting.problem import TargetPoint, TargetProblem
 from jaxecon.runs.equilibration import Equilibrated
@@ -91,14 +92,14 @@ def instrument_variances(problem: TargetProblem, point: TargetPoint) -> np.ndarr
     rows = point.slopes[:, free].any(axis=1)
     slopes = point.slopes[np.ix_(rows, free)]
     variances = np.zeros(len(free))
-    if not fit._cov_factor.size or not free.any():
+    if not estimation_of(fit).cov_factor.size or not free.any():
         return variances
 
     def delta(quantity: Quantity, *given: Any) -> DeltaMethod:
         return DeltaMethod(fit, trial.run, trial.paths, quantity, _Given(problem.window, *given))
 
     def differential(quantity: Quantity, *given: Any) -> np.ndarray:
-        return np.concatenate(list(delta(quantity, *given).slopes(fit._cov_factor)), axis=-1)
+        return np.concatenate(list(delta(quantity, *given).slopes(estimation_of(fit).cov_factor)), axis=-1)
 
     targets = _Targets(problem.expressions, tuple(tuple(np.flatnonzero(given).tolist()) for given in problem.rows.T))
     pull = _Pull(targets, problem.choices.cells)
