@@ -25,10 +25,11 @@ def spectrum_of(matrix: np.ndarray, pattern: np.ndarray, noise: float) -> Spectr
     size, parts = len(matrix), []
     count, labels = connected_components(pattern, connection="strong")
     for block in (np.flatnonzero(labels == number) for number in range(count)):
-        values, left, right, simple = _irreducible(matrix[np.ix_(block, block)], noise)
-        vectors = np.zeros((2, size, len(values)), complex)
-        vectors[:, block] = left, right
-        parts.append(Spectrum(values, vectors[0], vectors[1], simple))
+        found = _irreducible(matrix[np.ix_(block, block)], noise)
+        left, right = np.zeros((2, size, len(block)), complex)
+        left[block] = found.left
+        right[block] = found.right
+        parts.append(found._replace(left=left, right=right))
     return joined(parts, (size, size))
 
 
@@ -48,33 +49,61 @@ def _row_space(matrix: np.ndarray, floor: float) -> np.ndarray:
     return directions[sizes > floor].T
 
 
+class _Deflation(NamedTuple):
+    """A = A V V' with V = `basis`, so the nonzero roots of A are those of V'AV. `rest` is (I - VV') A V."""
+
+    basis: np.ndarray
+    rest: np.ndarray
+
+
 def _irreducible(matrix: np.ndarray, noise: float) -> Spectrum:
+    """All roots of one block, with the zero ones last. Those and the repeated ones have left vectors of zeros."""
     from scipy.linalg import eig
     from scipy.linalg.lapack import dgebal
+
+    # balanced = D^-1 A D, with D = diag(scale). SciPy's matrix_balance overflows on scales beyond 2^63.
+    balanced, _, _, scale, _ = dgebal(matrix, scale=1, permute=0)
+    error = noise * max(float(np.linalg.norm(balanced)), 1.0)
+    reduced, deflations = _without_zero_roots(balanced, 100 * error)
+    values, left, right = eig(reduced, left=True) if len(reduced) else (np.zeros(0, complex), reduced, reduced)
+    overlap = (left.conj() * right).sum(axis=0)  # w'v, for a root with the left vector w and the right vector v
+    values, simple = _merged(values, overlap, error)
+    left = left.conj() * simple / np.where(simple, overlap, 1.0)  # now w'v = 1
+    # A nonzero root of V'AV with the vectors w and v is one of A with V w and V v + (I - VV') A V v / root.
+    for basis, rest in reversed(deflations):
+        left = basis @ left
+        right = basis @ right + rest @ right / np.where(values != 0, values, 1.0)
+    zeros = (0, len(matrix) - len(reduced))
+    return Spectrum(
+        values=np.pad(values, zeros),
+        left=np.pad(left / scale[:, None], [(0, 0), zeros]),
+        right=np.pad(right * scale[:, None], [(0, 0), zeros]),
+        simple=np.pad(simple, zeros),
+    )
+
+
+def _without_zero_roots(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, list[_Deflation]]:
+    """A matrix of full rank with the same nonzero roots, and the steps that led to it."""
+    deflations = []
+    while len(matrix) and (basis := _row_space(matrix, floor)).shape[1] < len(matrix):
+        image = matrix @ basis
+        matrix = basis.T @ image
+        deflations.append(_Deflation(basis, rest=image - basis @ matrix))
+    return matrix, deflations
+
+
+def _merged(values: np.ndarray, overlap: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray]:
+    """The roots, with those that rounding cannot tell apart put at their mean; and which ones are simple."""
     from scipy.sparse.csgraph import connected_components
 
-    size = len(matrix)
-    reduced, _, _, scale, _ = dgebal(matrix, scale=1, permute=0)  # matrix_balance overflows on scales beyond 2^63
-    error = noise * max(float(np.linalg.norm(reduced)), 1.0)
-    deflations = []
-    while len(reduced) and (kept := _row_space(reduced, 100 * error)).shape[1] < len(reduced):
-        image = reduced @ kept
-        reduced = kept.T @ image
-        deflations.append((kept, image - kept @ reduced))
-    zeros = size - len(reduced)
-    values, left, right = eig(reduced, left=True) if len(reduced) else (np.zeros(0, complex), reduced, reduced)
     distance = abs(values[:, None] - values) + np.diag(np.full(len(values), np.inf))
-    conditioning = np.maximum(abs((left.conj() * right).sum(axis=0)), 1e-200)
-    doubt = np.minimum(10 * error / conditioning, 2 * distance.min(axis=1, initial=np.inf) + error)
-    labels = connected_components(distance <= np.minimum.outer(doubt, doubt))[1]
-    simple = np.bincount(labels)[labels] == 1
-    for number in np.unique(labels[~simple]):
-        mean = values[labels == number].mean()  # which rounding leaves accurate
-        values[labels == number] = mean.real if abs(mean.imag) < 10 * error else mean
-    left = left.conj() * simple / np.where(simple, (left.conj() * right).sum(axis=0), 1.0)
-    # If A = A V V', a nonzero root of V'AV with vectors w and v is one of A with V w and V v + (I - VV') A V v/root.
-    for kept, rest in reversed(deflations):
-        left, right = kept @ left, kept @ right + rest @ right / np.where(values != 0, values, 1.0)
-    left, right = left / scale[:, None], right * scale[:, None]
-    padded = (np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, zeros)]) for array in (values, left, right, simple))
-    return Spectrum(*padded)
+    # An error in the matrix moves a root by up to error / |w'v|, but that holds only as far as the next root.
+    first_order = 10 * error / np.maximum(abs(overlap), 1e-200)
+    doubt = np.minimum(first_order, 2 * distance.min(axis=1, initial=np.inf) + error)
+    _, clusters = connected_components(distance <= np.minimum.outer(doubt, doubt))
+    simple = np.bincount(clusters)[clusters] == 1
+    values = values.copy()
+    for cluster in np.unique(clusters[~simple]):
+        mean = values[clusters == cluster].mean()  # which rounding leaves accurate
+        values[clusters == cluster] = mean.real if abs(mean.imag) < 10 * error else mean
+    return values, simple

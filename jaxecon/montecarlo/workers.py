@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxecon.errors import DataError
 from jaxecon.montecarlo.job import Job
@@ -42,26 +42,41 @@ def batch_for(run: Run, replications: int, draws: int = 0) -> int:
     return 2 ** max(1, min(room.bit_length() - 1, (share - 1).bit_length(), 16))
 
 
+class _Task(NamedTuple):
+    """`size` replications from the number `first` on. `slot` decides which device takes them."""
+
+    first: int
+    size: int
+    slot: int
+
+
 def tally_of(job: Job, replications: int, client: Any = None, progress: bool | None = False, start: int = 0) -> Tally:
     """The replications numbered from `start` to `replications - 1`."""
     total = Tally(job.bins, job.keep)
-    if job.keep and client is None and job.changes is None:
+    kept_here = bool(job.keep) and client is None
+    if kept_here and job.changes is None:
         job = replace(job, buffer=PathBuffer(start, replications))
-    batches = 1 if job.keep and client is None else max(1, min(_TASK, (replications - start) // job.batch // 16))
+    # A task is a sixteenth of the work, within limits. Paths that stay in this process cost nothing to send or merge.
+    batches = 1 if kept_here else max(1, min(_TASK, (replications - start) // job.batch // 16))
     size = job.batch * batches
-    tasks = ((first, min(size, replications - first), first // size) for first in range(start, replications, size))
-    with (
-        _pool(job) if client is None else _cluster(job, client) as (submit, width),
-        progress_bar(replications, progress) as show,
-    ):
-        waiting = deque((task, submit(*task)) for task in itertools.islice(tasks, 2 * width))
-        while waiting:
-            (first, count, _), future = waiting.popleft()
-            part = future.result()
-            waiting.extend((task, submit(*task)) for task in itertools.islice(tasks, 1))
+    tasks = (_Task(first, min(size, replications - first), first // size) for first in range(start, replications, size))
+    workers = _pool(job) if client is None else _cluster(job, client)
+    with workers as (submit, width), progress_bar(replications, progress) as show:
+        for task, part in _in_order(tasks, submit, ahead=2 * width):
             total.merge(part)
-            show(first + count)
+            show(task.first + task.size)
     return total
+
+
+def _in_order(tasks: Iterator[_Task], submit: Callable[..., Any], ahead: int) -> Iterator[tuple[_Task, Tally]]:
+    """Each task with its result. Only so many are under way at once, which bounds the memory."""
+    waiting = deque((task, submit(*task)) for task in itertools.islice(tasks, ahead))
+    while waiting:
+        task, future = waiting.popleft()
+        part = future.result()
+        if (following := next(tasks, None)) is not None:
+            waiting.append((following, submit(*following)))
+        yield task, part
 
 
 @contextlib.contextmanager

@@ -21,79 +21,119 @@ _TERMINAL = (
 
 def explain(run: "Run", paths: np.ndarray, status: np.ndarray) -> JaxeconError:
     """The error for a run whose search ended at these paths."""
-    model, system, graph = run.model, run.system, run.system.graph
-    read, exogenized = run.reader(paths), run.arrays.exogenized
-    together = run.kind == "residual" or run.stacked  # one status then stands for all periods
-    values = graph.values(system.values, read)
-    now = np.column_stack([read(Leaf("series", name)) for name in model.endogenous])
-    wanted = np.column_stack([np.broadcast_to(values[root], len(exogenized)) for root in system.values])
-    with np.errstate(all="ignore"):
-        gaps = np.where(exogenized, 0.0, wanted - now)
-        relative = np.nan_to_num(np.abs(gaps) / (np.abs(wanted) + np.abs(now)))
-    undefined = ~np.isfinite(wanted) & ~exogenized
-    t = int(np.flatnonzero(status)[0])
-    if together:
-        t = int(undefined.any(axis=1).argmax() if undefined.any() else relative.max(axis=1).argmax())
-    when = run.label(t)
-    blocks = [block for block in model.blocks if block.simultaneous]
+    end = _LastIterate(run, paths, status)
+    if status[end.t] == SINGULAR:
+        return _not_unique(end)
+    column = next((column for column in run.system.order if end.undefined[end.t, column]), None)
+    if column is None:
+        return _not_converged(end, _first_stuck(end), [])
+    name = run.model.endogenous[column]
+    node = first_fault(run.system.graph, run.system.values[column], end.values, end.t)
+    if error := _missing_value(end, column, node):
+        return error
+    fault = f"{run.model.equations[name]}: {describe_fault(run.system.graph, node, end.values, end.t)}"
+    block = next((block for block in end.blocks if name in block.equations), None)
+    if status[end.t] == NOT_FINITE:
+        return _domain_error(end, block, name, fault)
+    return _not_converged(end, block, [fault])
 
-    if status[t] == SINGULAR:
-        opening = f"no unique solution in {when}."
-        if together:
-            opening = f"no unique solution from {run.label(0)} on: the equations of all periods together are singular."
-        lines = singular_blocks(model, read, exogenized[t], t, sure=not together)
-        if together and run.method.terminal:
+
+class _LastIterate:
+    """Every equation, written as y = f(y), evaluated where the search ended. `t` is the period to blame."""
+
+    def __init__(self, run: "Run", paths: np.ndarray, status: np.ndarray) -> None:
+        exogenized = run.arrays.exogenized
+        self.run = run
+        self.read = run.reader(paths)
+        self.together = run.kind == "residual" or run.stacked  # one status then stands for all periods
+        self.blocks = [block for block in run.model.blocks if block.simultaneous]
+        self.values = run.system.graph.values(run.system.values, self.read)
+        y = np.column_stack([self.read(Leaf("series", name)) for name in run.model.endogenous])
+        f = np.column_stack([np.broadcast_to(self.values[root], len(exogenized)) for root in run.system.values])
+        with np.errstate(all="ignore"):
+            self.gaps = np.where(exogenized, 0.0, f - y)
+            self.relative = np.nan_to_num(np.abs(self.gaps) / (np.abs(f) + np.abs(y)))
+        self.undefined = ~np.isfinite(f) & ~exogenized
+        if not self.together:
+            self.t = int(np.flatnonzero(status)[0])
+        elif self.undefined.any():
+            self.t = int(self.undefined.any(axis=1).argmax())
+        else:
+            self.t = int(self.relative.max(axis=1).argmax())
+        self.when = run.label(self.t)
+
+
+def _not_unique(end: _LastIterate) -> SolveError:
+    run, t = end.run, end.t
+    lines = singular_blocks(run.model, end.read, run.arrays.exogenized[t], t, sure=not end.together)
+    if end.together:
+        opening = f"no unique solution from {run.label(0)} on: the equations of all periods together are singular."
+        if run.method.terminal:
             lines.append(_TERMINAL)
-        elif not together and run.method.solver != "gauss-seidel" and (relative[t] < 1e-12).all():
-            lines.append('The start values do satisfy the equations, and solver="gauss-seidel" would keep them.')
-        return SolveError("\n  ".join([opening, *lines]))
-
-    lines = []
-    column = next((column for column in system.order if undefined[t, column]), None)
-    if column is not None:
-        name = model.endogenous[column]
-        node = first_fault(graph, system.values[column], values, t)
-        if graph.nodes[node].op == "leaf" and graph.nodes[node].value.kind == "data":
-            return DataError(
-                f"{name} has no value in {when}, which the equation of {model.equations[name]} needs: "
-                "when no IF> condition holds, a variable keeps its data."
-            )
-        if (
-            graph.nodes[node].op == "leaf"
-            and (leaf := graph.nodes[node].value).name in model.equations[name].dispensable
-        ):
-            return run.history.missing(leaf, run.first + t, run.who(column))
-        lines.append(f"{model.equations[name]}: {describe_fault(graph, node, values, t)}")
-        block = next((block for block in blocks if name in block.equations), None)
-        if status[t] == NOT_FINITE:
-            if block is None:
-                advice = f"Check the data and the add-factors behind {name} in {when}, or exogenize it."
-            else:
-                advice = (
-                    f"The equation has no value at any of the start values tried. Check the add-factor of {name} in"
-                    f" {when}, put better start values for {listing(block.feedback)} in the data, or exogenize {name}."
-                )
-            return SolveError("\n  ".join([f"no solution in {when}{_around(block)}: a domain error.", *lines, advice]))
     else:
-        misses = [max(relative[t, system.column[name]] for name in block.feedback) for block in blocks]
-        stuck = [block for block, miss in zip(blocks, misses, strict=True) if miss >= min(max(misses), 1e-6)]
-        block = stuck[0] if stuck and not together else None
-    among = [system.column[name] for name in block.feedback] if block else range(len(model.endogenous))
-    worst = sorted((c for c in among if np.isfinite(gaps[t, c])), key=lambda c: -relative[t, c])[:4]
+        opening = f"no unique solution in {end.when}."
+        if run.method.solver != "gauss-seidel" and (end.relative[t] < 1e-12).all():
+            lines.append('The start values do satisfy the equations, and solver="gauss-seidel" would keep them.')
+    return SolveError("\n  ".join([opening, *lines]))
+
+
+def _missing_value(end: _LastIterate, column: int, node: int) -> JaxeconError | None:
+    """The error, if the equation of `column` has no value only because the data have none at this node."""
+    run = end.run
+    equation = run.model.equations[run.model.endogenous[column]]
+    if run.system.graph.nodes[node].op != "leaf":
+        return None
+    leaf = run.system.graph.nodes[node].value
+    if leaf.kind == "data":
+        return DataError(
+            f"{equation.name} has no value in {end.when}, which the equation of {equation} needs: "
+            "when no IF> condition holds, a variable keeps its data."
+        )
+    return run.history.missing(leaf, run.first + end.t, run.who(column)) if leaf.name in equation.dispensable else None
+
+
+def _domain_error(end: _LastIterate, block: Block | None, name: str, fault: str) -> SolveError:
+    if block is None:
+        advice = f"Check the data and the add-factors behind {name} in {end.when}, or exogenize it."
+    else:
+        advice = (
+            f"The equation has no value at any of the start values tried. Check the add-factor of {name} in"
+            f" {end.when}, put better start values for {listing(block.feedback)} in the data, or exogenize {name}."
+        )
+    return SolveError("\n  ".join([f"no solution in {end.when}{_around(block)}: a domain error.", fault, advice]))
+
+
+def _first_stuck(end: _LastIterate) -> Block | None:
+    """The first block that is clearly unsolved, or else the one that is furthest off."""
+    if end.together or not end.blocks:
+        return None
+    column = end.run.system.column
+    misses = [max(end.relative[end.t, column[name]] for name in block.feedback) for block in end.blocks]
+    clear = min(max(misses), 1e-6)
+    return next(block for block, miss in zip(end.blocks, misses, strict=True) if miss >= clear)
+
+
+def _not_converged(end: _LastIterate, block: Block | None, faults: list[str]) -> SolveError:
+    run, model = end.run, end.run.model
+    gaps, relative = end.gaps[end.t], end.relative[end.t]
+    lines = [f"no solution in {end.when}{_around(block)}: the iteration did not converge.", *faults]
+    among = [run.system.column[name] for name in block.feedback] if block else range(len(model.endogenous))
+    worst = sorted((column for column in among if np.isfinite(gaps[column])), key=lambda column: -relative[column])
     if worst:
-        shown = [f"{model.equations[model.endogenous[c]]} {gaps[t, c]:.2e}" for c in worst]
+        shown = [f"{model.equations[model.endogenous[column]]} {gaps[column]:.2e}" for column in worst[:4]]
         lines.append(f"Largest remaining discrepancies: {', '.join(shown)}")
-    if together and run.method.terminal:
+    if end.together and run.method.terminal:
         lines.append(_TERMINAL)
     if limit := run.options.solver_iterations:
         lines.append(f"The search was limited by solver_iterations={limit}.")
-    lines.append(
-        'Gauss-Seidel iteration cannot solve every model: try solver="auto".'
-        if run.method.solver == "gauss-seidel" and not together
-        else f"There may be no solution. Check the data, add-factors and start values in {when}, or exogenize a"
-        " variable to isolate the fault."
-    )
-    return SolveError("\n  ".join([f"no solution in {when}{_around(block)}: the iteration did not converge.", *lines]))
+    if run.method.solver == "gauss-seidel" and not end.together:
+        lines.append('Gauss-Seidel iteration cannot solve every model: try solver="auto".')
+    else:
+        lines.append(
+            f"There may be no solution. Check the data, add-factors and start values in {end.when}, or exogenize a"
+            " variable to isolate the fault."
+        )
+    return SolveError("\n  ".join(lines))
 
 
 def _around(block: Block | None) -> str:

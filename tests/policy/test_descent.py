@@ -9,7 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from jaxecon.policy.control.lagrangian import Box, Point, lbfgs_step
+from jaxecon.policy.control.box import Box
+from jaxecon.policy.control.lagrangian import Point
+from jaxecon.policy.control.lbfgs import lbfgs_step
 from jaxecon.policy.control.rescaling import minimise
 
 INF = np.inf

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxecon.errors import DataError, SolveError
-from jaxecon.policy.control.lagrangian import Advance, Ends, Penalty, Point, chosen, lbfgs_step
+from jaxecon.policy.control.lagrangian import Advance, Ends, Penalty, Point, chosen
+from jaxecon.policy.control.lbfgs import lbfgs_step
 from jaxecon.policy.control.problem import Problem, ProblemInputs, optax_updates, points
 from jaxecon.policy.control.rescaling import loss_alone, minimise
 from jaxecon.runs.run import Run

@@ -15,10 +15,10 @@ from jaxecon.montecarlo.setup import Sampling
 from jaxecon.montecarlo.shocks import Shocks
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.policy.choices import Bounded, Choices, When
+from jaxecon.policy.control.box import Box
 from jaxecon.policy.control.constraints import Constraints
 from jaxecon.policy.control.draws import Draws
 from jaxecon.policy.control.escape import escape
-from jaxecon.policy.control.lagrangian import Box
 from jaxecon.policy.control.multistart import MARGIN, DescentOptions, Multistart
 from jaxecon.policy.control.problem import Problem, ProblemInputs
 from jaxecon.policy.control.result import Control, active, with_rule

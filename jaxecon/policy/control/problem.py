@@ -7,7 +7,8 @@ from jaxecon.engine.arrays import Arrays
 from jaxecon.engine.identity import storable
 from jaxecon.errors import ModelError, suggest
 from jaxecon.montecarlo.draws import Source, disturbed
-from jaxecon.policy.control.lagrangian import PER_START, Box, Penalty, Point
+from jaxecon.policy.control.box import Box
+from jaxecon.policy.control.lagrangian import PER_START, Penalty, Point
 from jaxecon.runs.expressions import Expressions
 from jaxecon.runs.perturbations import Cells
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxecon.policy.control.lagrangian import Advance, Box, Ends, Evaluate, Penalty, Point, chosen, descend
+from jaxecon.policy.control.box import Box
+from jaxecon.policy.control.lagrangian import Advance, Ends, Evaluate, Penalty, Point, chosen, descend
 
 _PROBE = 1e-3  # the length of a probe, as a share of a variable's reach
 _STILL = 1e-4  # a pass that moves less than this leaves the scales as they were

@@ -8,8 +8,9 @@ import pandas as pd
 from jaxecon.display import Result, Section, Summary, figure, span_of, tidy
 from jaxecon.estimation.fit import Fit, estimation_of
 from jaxecon.policy.choices import Choices
+from jaxecon.policy.control.box import Box
 from jaxecon.policy.control.constraints import Constraints
-from jaxecon.policy.control.lagrangian import Box, Ends
+from jaxecon.policy.control.lagrangian import Ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)
