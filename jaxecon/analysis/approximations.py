@@ -48,11 +48,22 @@ def compare_derivatives(
     solver_iterations: int | None = None,
     terminal: Terminal = "data",
 ) -> pd.DataFrame:
-    """The error of the multipliers and of their standard errors, by derivative, solver tolerance and step.
+    """The error of finite differences in the multipliers and their standard errors, by solver tolerance and step.
 
-    An error is the largest gap from autodiff at the tightest tolerance, over the largest exact value; NaN if a step
-    leads to no solution. The step in the coefficients is a tenth of that in the instruments. Seconds leave out
-    compiling. The other arguments are those of `multipliers`.
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
+        data: A column for each series, and a row for each period.
+        start, end: The first and the last period, such as 1941 or "2040Q1".
+        instruments, targets: As in `multipliers`.
+        steps: The relative steps in the instruments. The step in the coefficients is a tenth of each.
+        tols: The tolerances of the solver.
+        add_factors, exogenize, solver, device, solver_iterations, terminal: As in `simulate`.
+
+    Returns:
+        A row for each `derivative`, `tol` and `step`. `multiplier_error` and `std_error_error` are the largest gap from
+        autodiff at the tightest tolerance, over the largest exact value. They are NaN if a step leads to no solution.
+        The `seconds` leave out compiling.
     """
     fit = as_fit(fit)
     steps = [number_between("steps", step, 0) for step in _at_least_one("steps", steps)]
@@ -104,10 +115,21 @@ def compare_std_errors(
     solver_iterations: int | None = None,
     terminal: Terminal = "data",
 ) -> pd.DataFrame:
-    """For each (period, variable), the standard deviation over each number of replications, then the analytic figure.
+    """The standard deviations of `stochastic_simulate` beside the analytic standard errors of `forecast`.
 
-    shocks: "normal", "mccarthy", "bootstrap" or None. The analytic figure uses the covariance of that generator, so
-    that only nonlinearity and sampling error part the columns. The other arguments are those of `simulate`.
+    Args:
+        fit: Estimates. Or a `Scenario`, which supplies `data`, the range, its add-factors and what it exogenizes.
+        data: A column for each series, and a row for each period.
+        start, end: The first and the last period, such as 1941 or "2040Q1".
+        variables: Endogenous variables; by default all.
+        replications: The numbers of replications to try.
+        shocks: "normal", "mccarthy", "bootstrap" or None. The analytic figure uses the covariance of that generator, so
+            that only nonlinearity and sampling error part the columns.
+        seed, draw_coefficients: As in `stochastic_simulate`.
+        add_factors, exogenize, solver, tol, device, solver_iterations, terminal: As in `simulate`.
+
+    Returns:
+        A row for each (period, variable), a column for each number of replications, and the column `analytic`.
     """
     fit = as_fit(fit)
     counts = [whole_number("replications", count, 2) for count in _at_least_one("replications", replications)]

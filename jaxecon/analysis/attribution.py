@@ -37,9 +37,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Attribution(Result):
-    """`table` has rows of (period, variable) and columns of (kind, name). A row adds up to its `difference`.
+    """The result of `attribute`.
 
-    `difference` and `baseline` have a row for each period and a column for each variable.
+    Attributes:
+        table: Rows of (period, variable) and columns of (kind, name). A row adds up to its `difference`.
+        difference: The scenario minus the baseline, by period and variable.
+        baseline: The baseline, by period and variable.
     """
 
     table: pd.DataFrame
@@ -58,6 +61,7 @@ class Attribution(Result):
         return replace(self, table=self.table.div(base.to_numpy().ravel(), axis=0), difference=self.difference / base)
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each period, variable and cause, with its `part`."""
         rows, columns = np.divmod(np.arange(self.table.size), max(self.table.shape[1], 1))
         labels = self.table.index[rows].to_frame(index=False), self.table.columns[columns].to_frame(index=False)
         return pd.concat(labels, axis=1).assign(part=self.table.to_numpy().ravel())

@@ -28,7 +28,12 @@ from jaxecon.simulation.prepare import prepare
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Result):
-    """Each table has a row for each period and a column for each variable."""
+    """The result of `forecast`. Unless said otherwise, a table has a row for each period and a column for each
+    variable.
+
+    Attributes:
+        paths: The solution.
+    """
 
     paths: pd.DataFrame
     _coefficients: DeltaMethod
@@ -60,16 +65,18 @@ class Forecast(Result):
 
     @property
     def actual(self) -> pd.DataFrame:
+        """The data over the same periods; NaN where there are none."""
         run = self._coefficients.run
         return run.frame(run.arrays.endogenous[run.inside])[self.paths.columns]
 
     @property
     def disturbance_std_errors(self) -> pd.DataFrame:
+        """The part of the error that comes from disturbances."""
         return self._frame(self._disturbances.variances)
 
     @property
     def coefficient_std_errors(self) -> pd.DataFrame:
-        """Zero for a model that has no coefficients to estimate."""
+        """The part that comes from the estimated coefficients. It is zero for a model that has none to estimate."""
         return self._frame(self._coefficient_variances)
 
     @property
@@ -78,7 +85,14 @@ class Forecast(Result):
         return self._frame(self._disturbances.variances + self._coefficient_variances)
 
     def interval(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The lower and upper bounds, symmetric on the scale of each equation: a variable in logs keeps its sign."""
+        """Bounds that are symmetric on the scale of each equation, so that a variable in logs keeps its sign.
+
+        Args:
+            level: The probability that they cover.
+
+        Returns:
+            The lower and the upper bounds.
+        """
         widths = critical_value(level) * self.std_errors.to_numpy()
         model, solution = self._coefficients.run.model, self._coefficients.paths
         positive = {name for name, path in zip(model.endogenous, solution.T, strict=True) if (path > 0).all()}
@@ -86,7 +100,15 @@ class Forecast(Result):
         return pd.DataFrame(low, *self.paths.axes), pd.DataFrame(high, *self.paths.axes)
 
     def cov(self, period: PeriodLike, part: str = "both") -> pd.DataFrame:
-        """The covariance of the errors in one period: from "disturbances", from "coefficients", or "both"."""
+        """The covariance of the errors in one period.
+
+        Args:
+            period: A period of the forecast.
+            part: That from "disturbances", that from "coefficients", or "both".
+
+        Returns:
+            A row and a column for each variable.
+        """
         check_choice("part", part, ("both", "disturbances", "coefficients"))
         run, total = self._coefficients.run, np.zeros((self.paths.shape[1],) * 2)
         if not 0 <= (t := run.history.calendar.ordinal(period) - run.first) < run.periods:
@@ -110,6 +132,7 @@ class Forecast(Result):
         return pd.DataFrame(shares.reshape(len(index), parts.shape[-1]), index, self._disturbances.names)
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each period and variable, with the `forecast`, its `std_error` and the two parts of that."""
         return tidy(
             forecast=self.paths,
             std_error=self.std_errors,
@@ -147,13 +170,25 @@ def forecast(
 ) -> Forecast:
     """A dynamic simulation with the standard errors of its linearisation, given the exogenous paths.
 
-    given: values to meet, by period and variable or expression: a table in which an empty cell is no condition, or a
-        dict such as `{"TSDELTAP(y)": {"2025Q1": 0.5}}`. The forecast takes the most likely disturbances that meet them,
-        and its standard errors are those that remain.
-    given_errors: the standard deviation of the given values, as of a nowcast: one for all, or a dict like `given`.
-    through: the equations that give way; by default all that have a disturbance.
-    sigma: the covariance of the disturbances, by equation, in place of the fit's.
-    In a model with leads, each disturbance is a surprise. The other arguments are those of `multipliers`.
+    In a model with leads, each disturbance is a surprise.
+
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
+        data: A column for each series, and a row for each period.
+        start, end: The first and the last period, such as 1941 or "2040Q1".
+        variables: The endogenous variables to show; by default all.
+        given: Values to meet, by period and variable or expression. It is a table in which an empty cell is no
+            condition, or a dict such as `{"TSDELTAP(y)": {"2025Q1": 0.5}}`. The forecast takes the most likely
+            disturbances that meet them, and its standard errors are those that remain.
+        given_errors: The standard deviation of the given values, as of a nowcast: one for all, or a dict like `given`.
+        through: The equations that give way; by default all that have a disturbance.
+        sigma: The covariance of the disturbances, by equation, in place of the fit's.
+        derivative, step, coefficient_step: As in `multipliers`.
+        add_factors, exogenize, solver, tol, device, solver_iterations, terminal: As in `simulate`.
+
+    Returns:
+        A `Forecast`, with `paths` and `std_errors`, and the parts of those from disturbances and from coefficients.
     """
     differentiation = Differentiation.of(derivative, step, coefficient_step)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)

@@ -84,11 +84,24 @@ def long_run_multipliers(
     device: Any = None,
     solver_iterations: int | None = None,
 ) -> Multipliers:
-    """Where a sustained change takes the model, linearised at `period`. Rows are targets, and columns instruments.
+    """Where a sustained change takes the model in the end, if the slopes of `period` last.
 
-    relative: the change, and its effect, grow with the model's growth path. Both are given at their size in `period`.
-        Unit roots are then allowed, and a target that drifts for ever is NaN.
-    The other arguments are those of `multipliers`.
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, its add-factors and
+            what it exogenizes.
+        data: A column for each series, and a row for each period.
+        period: Where to linearise, such as 1941 or "2040Q1". Lags come from the data.
+        instruments: Exogenous variables, or endogenous ones that stand for their add-factors.
+        targets: Endogenous variables; by default all.
+        relative: The change, and its effect, grow with the model's growth path. Both are given at their size in
+            `period`. Unit roots are then allowed, and a target that drifts for ever is NaN.
+        add_factors, exogenize, solver, tol, device, solver_iterations: As in `simulate`.
+
+    Returns:
+        `Multipliers`, whose `matrix` has a row for each target and a column for each instrument.
+
+    Raises:
+        ModelError: The model has leads, or a root that leaves it no long run.
     """
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations)
     fit, run, paths = one_period(fit, data, period, options, "a long-run multiplier")

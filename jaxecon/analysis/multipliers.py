@@ -47,13 +47,20 @@ _COPIES = 3  # of a matrix that are in memory at once
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Inconsistency(Result):
-    """The deterministic multipliers minus their mean over disturbances, with its experimental standard deviation."""
+    """The result of `Multipliers.inconsistency`.
+
+    Attributes:
+        matrix: The deterministic multipliers minus their mean over disturbances.
+        std_errors: The experimental standard deviation of each element.
+        failed: How many replications had no solution, and were left out.
+    """
 
     matrix: pd.DataFrame
     std_errors: pd.DataFrame
     failed: int
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each element, with its `inconsistency` and `std_error`."""
         return long_form(inconsistency=self.matrix, std_error=self.std_errors)
 
     def _view(self) -> Summary:
@@ -63,7 +70,12 @@ class Inconsistency(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Multipliers(Result):
-    """`matrix` has rows of (period, target) and columns of (period, instrument)."""
+    """The result of `multipliers` or `long_run_multipliers`.
+
+    Attributes:
+        matrix: The effect of one unit of each instrument, with rows of (period, target) and columns of (period,
+            instrument). Long-run multipliers have no periods.
+    """
 
     matrix: pd.DataFrame
     _title: str
@@ -84,7 +96,14 @@ class Multipliers(Result):
         return self._like(self._delta.std_errors())
 
     def interval(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The lower and upper confidence bands."""
+        """Confidence bands, from the normal distribution.
+
+        Args:
+            level: The probability that they cover.
+
+        Returns:
+            The lower and the upper bands, each in the shape of `matrix`.
+        """
         width = critical_value(level) * self.std_errors
         return self.matrix - width, self.matrix + width
 
@@ -100,7 +119,15 @@ class Multipliers(Result):
     def inconsistency(
         self, replications: int = 400, shocks: Shocks = "normal", seed: int = 0, antithetic: bool = True
     ) -> Inconsistency:
-        """How far these multipliers are from those of the expected paths. It is zero in a linear model."""
+        """How far these multipliers are from those of the expected paths. It is zero in a linear model.
+
+        Args:
+            replications: The number of draws of the disturbances.
+            shocks, seed, antithetic: As in `stochastic_simulate`.
+
+        Returns:
+            An `Inconsistency`, in the shape of `matrix`.
+        """
         fit, run, response = self._delta.fit, self._delta.run, self._delta.quantity
         if not isinstance(response, Response) or run.system.forward_looking:
             raise ModelError("the inconsistency applies to delay and sustained multipliers of a model without leads.")
@@ -114,6 +141,7 @@ class Multipliers(Result):
         return Inconsistency(self._like(exact.ravel() - tally.mean), self._like(tally.mean_error), tally.failed)
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each element, with its `multiplier` and `std_error`."""
         return long_form(multiplier=self.matrix, std_error=self._like(np.sqrt(self._delta.variances)))
 
     def _view(self) -> Summary:
@@ -160,11 +188,24 @@ def multipliers(
 ) -> Multipliers:
     """The derivative of each target in each period, in each instrument in each period, along a simulation.
 
-    instruments: exogenous variables, or endogenous ones standing for their add-factors.
-    sustained: the instrument changes from that period on, not in that period alone.
-    derivative: "autodiff", or "forward" or "central" differences with these relative steps.
-    kind: "dynamic", or "static" for lags from the data, where a change acts only while an equation reads it.
-    In a model with leads, every change is announced at `start`. The other arguments are those of `simulate`.
+    In a model with leads, every change is announced at `start`.
+
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
+        data: A column for each series, and a row for each period.
+        start, end: The first and the last period, such as 1941 or "2040Q1".
+        instruments: Exogenous variables, or endogenous ones that stand for their add-factors.
+        targets: Endogenous variables; by default all.
+        sustained: The instrument changes from that period on, and not in that period alone.
+        derivative: "autodiff", which is exact; or "forward" or "central" differences.
+        kind: "dynamic"; or "static" for lags from the data, where a change acts only while an equation reads it.
+        step: The relative step of a difference in a variable or a disturbance.
+        coefficient_step: The relative step of a difference in a coefficient, for the standard errors.
+        add_factors, exogenize, solver, tol, device, solver_iterations, terminal: As in `simulate`.
+
+    Returns:
+        `Multipliers`, with the `matrix` and its `std_errors`.
     """
     differentiation = Differentiation.of(derivative, step, coefficient_step)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
@@ -227,8 +268,24 @@ def multiplier_table(
 ) -> pd.DataFrame:
     """The effect in one period of a change in it, in each of `delays` periods before, and sustained over them all.
 
-    Each comes from a simulation that starts with its change. With `replications`, the table gives the inconsistency
-    too. The other arguments are those of `multipliers`.
+    Each comes from a simulation that starts with its change.
+
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, its add-factors and
+            what it exogenizes.
+        data: A column for each series, and a row for each period.
+        period: The period of the effects, such as 1941 or "2040Q1".
+        instruments: Exogenous variables, or endogenous ones that stand for their add-factors.
+        targets: Endogenous variables; by default all.
+        delays: How many earlier periods to change.
+        replications: If given, the inconsistency is estimated too, from so many draws.
+        seed: Of those draws.
+        derivative, step, coefficient_step: As in `multipliers`.
+        add_factors, exogenize, solver, tol, device, solver_iterations: As in `simulate`.
+
+    Returns:
+        A row for each (instrument, target, kind), with the `multiplier` and its `std_error`. The kinds are "impact",
+        "delay-1" and so on, and "sustained".
     """
     fit = as_fit(fit)
     refuse_leads(fit.model, "multiplier_table")

@@ -22,7 +22,12 @@ from jaxecon.simulation.derivatives import EXACT
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReducedForm(Result):
-    """`matrix` has a row for each target, and a column for each (variable, lag) that the model takes as given."""
+    """The result of `reduced_form`.
+
+    Attributes:
+        matrix: A row for each target, and a column for each (variable, lag) that the model takes as given. A negative
+            lag is a lead of an exogenous variable.
+    """
 
     matrix: pd.DataFrame
     _period: Any
@@ -36,6 +41,7 @@ class ReducedForm(Result):
 
     @property
     def std_errors(self) -> pd.DataFrame:
+        """Those of `matrix`: asymptotic, by the delta method."""
         return pd.DataFrame(self._delta.std_errors()[0], *self.matrix.axes)
 
     def cov(self) -> pd.DataFrame:
@@ -49,6 +55,7 @@ class ReducedForm(Result):
         return pd.DataFrame(self._disturbances.cov(0), self.matrix.index, self.matrix.index)
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each element, with its `coefficient` and `std_error`."""
         errors = pd.DataFrame(np.sqrt(self._delta.variances[0]), *self.matrix.axes)
         return long_form(coefficient=self.matrix, std_error=errors)
 
@@ -74,7 +81,17 @@ def reduced_form(
 ) -> ReducedForm:
     """The derivatives of the solution in `period` in the lagged endogenous and the exogenous variables.
 
-    sigma: the covariance of the disturbances, by equation, in place of the fit's.
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, its add-factors and
+            what it exogenizes.
+        data: A column for each series, and a row for each period.
+        period: Where to linearise, such as 1941 or "2040Q1". Lags come from the data.
+        targets: Endogenous variables; by default all.
+        sigma: The covariance of the disturbances, by equation, in place of the fit's.
+        add_factors, exogenize, solver, tol, device, solver_iterations: As in `simulate`.
+
+    Returns:
+        A `ReducedForm`, with the coefficients in `matrix` and the covariance of its disturbances in `sigma`.
     """
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations)
     fit, run, paths = one_period(fit, data, period, options, "the reduced form")

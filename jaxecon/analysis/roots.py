@@ -30,10 +30,14 @@ _RELATIVE = " relative to the growth path"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Roots(Result):
-    """`table` has a row for each real root or conjugate pair, largest first. `note` says why a standard error is NaN.
+    """The result of `roots`.
 
-    `derivatives` has the same rows, and the complex derivative of the root in each coefficient. `relative` tells
-    whether these are the roots relative to the growth path, and `growing` names the variables measured so.
+    Attributes:
+        table: A row for each real root or conjugate pair, largest first. Its columns are `real`, `imag`, `modulus`, the
+            `period` of the cycle, `modulus_se`, `period_se`, and a `note` that says why a standard error is NaN.
+        derivatives: The same rows, with the complex derivative of the root in each coefficient.
+        relative: Whether these are the roots relative to the growth path.
+        growing: The variables that are measured in proportion to that path.
     """
 
     table: pd.DataFrame
@@ -93,6 +97,7 @@ class Roots(Result):
         return f"{self._along_growth.text(_RELATIVE)} Those roots come with relative=True. {levels}"
 
     def to_frame(self) -> pd.DataFrame:
+        """`table`, with the number of the root as a column."""
         return self.table.reset_index()
 
     def _view(self) -> Summary:
@@ -119,10 +124,20 @@ def roots(
     device: Any = None,
     solver_iterations: int | None = None,
 ) -> Roots:
-    """The roots of the model linearised at its solution in `period`, with lags and leads from the data.
+    """The eigenvalues of M, where s(t) = M s(t-1) is the model linearised at its solution in `period`.
 
-    relative: measure the deviations of growing variables in proportion to their growth path, and not in levels.
-    The other arguments are those of `multipliers`.
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, its add-factors and
+            what it exogenizes.
+        data: A column for each series, and a row for each period.
+        period: Where to linearise, such as 1941 or "2040Q1". Lags and leads come from the data.
+        relative: Measure the deviations of growing variables in proportion to their growth path, and not in levels.
+        derivative, step, coefficient_step: As in `multipliers`.
+        add_factors, exogenize, solver, tol, device, solver_iterations: As in `simulate`.
+
+    Returns:
+        `Roots`, whose `table` has each modulus and period with a standard error, and whose `verdict` says whether the
+        model is stable.
     """
     differentiation = Differentiation.of(derivative, step, coefficient_step)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations)

@@ -35,8 +35,19 @@ def terminal_sensitivity(
 ) -> pd.DataFrame:
     """The most that each variable moves in each period, to first order, if every terminal value is off by 1%.
 
-    A terminal value of zero is taken to be off by 0.01. The table is all zeros for a model without leads.
-    Terminal values that follow a rule are no input, and do not count.
+    A terminal value of zero is taken to be off by 0.01. Terminal values that follow a rule are no input, and do not
+    count.
+
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
+        data: A column for each series, and a row for each period.
+        start, end: The first and the last period, such as 1941 or "2040Q1".
+        variables: Endogenous variables; by default all.
+        add_factors, exogenize, solver, tol, device, solver_iterations, terminal: As in `simulate`.
+
+    Returns:
+        A row for each period and a column for each variable. It is all zeros for a model without leads.
     """
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
     fit, run = prepare(fit, data, start, end, options)

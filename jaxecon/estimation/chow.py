@@ -20,7 +20,18 @@ from jaxecon.runs.history import data_table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChowTest(Result):
-    """The textbook F with its degrees of freedom, bimets' form of it, and the forecast errors period by period."""
+    """The result of `chow_test`.
+
+    Attributes:
+        equation: The name of the equation.
+        statistic: The textbook F.
+        df: Its degrees of freedom: the number of new periods, and those of the original estimate.
+        p_value: Of the hypothesis that the equation still holds.
+        bimets_statistic: F as bimets computes it, with the degrees of freedom of the longer sample.
+        bimets_p_value: Its p-value.
+        predictions: For each new period, the `actual` and `predicted` left side, the `error`, its `std_error` and its
+            `t_value`.
+    """
 
     equation: str
     statistic: float
@@ -31,6 +42,7 @@ class ChowTest(Result):
     predictions: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
+        """`predictions`, with the period as a column."""
         return self.predictions.reset_index()
 
     def _view(self) -> Summary:
@@ -44,13 +56,16 @@ class ChowTest(Result):
 
 
 def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | None = None) -> ChowTest:
-    """Whether an equation still holds from the end of its sample to `end`, by default as far as the data allow.
+    """Whether an equation still holds in the periods after its sample.
 
     Args:
         fit: Estimates in which `equation` was estimated by itself, by ols, 2sls or liml.
         data: The data of that estimation, and of the periods after it.
         equation: The name of a behavioral equation. If its sample is in parts, the last one is extended.
-        end: The last period that is tested.
+        end: The last period that is tested; by default as far as the data allow.
+
+    Returns:
+        A `ChowTest`, with the F statistic and the forecast errors period by period.
     """
     from scipy.special import fdtrc
 

@@ -63,6 +63,9 @@ class Fit(Result):
             cov: Their covariance. Without it there are no standard errors.
             residuals: A column for each of those equations, empty outside its sample and in the sample's gaps.
             sigma: The covariance of the disturbances; by default that of the residuals.
+
+        Returns:
+            A `Fit`, which every verb takes.
         """
         before = as_fit(model)
         fit, given = as_fit(before.model), {}
@@ -79,10 +82,18 @@ class Fit(Result):
 
     @property
     def model(self) -> Model:
+        """The model whose coefficients these are."""
         return self._estimation.model
 
     def with_model(self, model: Model) -> "Fit":
-        """These estimates in an edited model. An equation that has changed is left to be estimated again."""
+        """These estimates in an edited model.
+
+        Args:
+            model: The new equations.
+
+        Returns:
+            A `Fit` in which an equation that has changed is left to be estimated again.
+        """
         model = as_fit(model).model
         old = self.model.equations
         calendar = self._estimation.calendar
@@ -102,10 +113,12 @@ class Fit(Result):
 
     @property
     def params(self) -> pd.Series:
+        """The estimates, by (equation, coefficient)."""
         return self._series(self._estimation.values, "estimate")
 
     @property
     def std_errors(self) -> pd.Series:
+        """Their standard errors; NaN for coefficients that were given without a covariance."""
         return self._series(np.sqrt(np.maximum(np.diag(self._estimation.cov), 0)), "std_error")
 
     @property
@@ -133,7 +146,7 @@ class Fit(Result):
 
     @property
     def t_values(self) -> pd.Series:
-        """NaN for a coefficient that restrictions pin."""
+        """Each estimate over its standard error; NaN for a coefficient that restrictions pin."""
         errors = self.std_errors
         return (self.params / errors.where(errors > 0)).rename("t_value")
 
@@ -172,10 +185,18 @@ class Fit(Result):
         return estimation.groups[0].log_likelihood if whole and not estimation.unestimated else None
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each coefficient, with its `estimate`, `std_error`, `t_value` and `p_value`."""
         return pd.concat([self.params, self.std_errors, self.t_values, self.p_values], axis=1).reset_index()
 
     def summary(self, equations: Names | None = None) -> Summary:
-        """The coefficients and diagnostics of each equation, for a terminal or a notebook."""
+        """The coefficients and diagnostics of each equation.
+
+        Args:
+            equations: Those to show; by default all that are estimated.
+
+        Returns:
+            Tables that print as text in a terminal, and as HTML in a notebook.
+        """
         equations = fold_case(self.model, equations)
         estimation = self._estimation
         names = (
@@ -203,12 +224,23 @@ class Fit(Result):
         return Summary(self._title(len(self._estimation.owners)), [("", table)] if len(table) else [], whole=False)
 
     def save(self, path: PathLike) -> None:
-        """Write the fit and its model to one JSON file, which `load_fit` reads."""
+        """Write the fit and its model to one JSON file, which `load_fit` reads.
+
+        Args:
+            path: The file to write.
+        """
         storage.write(path, self._estimation)
 
 
 def load_fit(path: PathLike) -> Fit:
-    """A fit that `Fit.save` wrote. Loading runs no code from the file."""
+    """Read a saved fit. Loading runs no code from the file.
+
+    Args:
+        path: A file that `Fit.save` wrote, in this release or an earlier one.
+
+    Returns:
+        The `Fit`, with its model.
+    """
     return fit_of(storage.read(path))
 
 

@@ -25,13 +25,27 @@ def names() -> list[str]:
 
 
 def files(name: str) -> tuple[Path, Path]:
-    """The model file and the data file of an example."""
+    """Where an example is installed.
+
+    Args:
+        name: One of `names()`, such as "klein1".
+
+    Returns:
+        The model file and the data file.
+    """
     check_choice("name", name, names())
     model, data = _FILES[name]
     return Path(__file__).with_name(model), Path(__file__).with_name(data)
 
 
 def load(name: str) -> tuple[Model, pd.DataFrame]:
-    """The model and the data of an example."""
+    """Read an example.
+
+    Args:
+        name: One of `names()`, such as "klein1".
+
+    Returns:
+        The model and its data.
+    """
     model, data = files(name)
     return read_model(model), read_data(data)

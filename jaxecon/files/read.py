@@ -39,29 +39,33 @@ def read_data(
     name_columns: str | Iterable[str] | None = None,
     time_zone: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table or a workfile into a float64 DataFrame on consecutive periods, oldest first.
+    """Read the time series of a table or a workfile.
 
-    A table is a CSV, TSV, Excel or Parquet file. A workfile is EViews' .wf1 or .wf2 or ModelFlow's .pcim: its series
-    are named in capitals, `variables` may be in any letter case, and `attrs["labels"]` holds their descriptions.
+    A table is a CSV, TSV, Excel or Parquet file. Its layout, separator, encoding and spelling of numbers and periods
+    are found from the file. Where they are ambiguous, the error names the argument that settles it.
 
-    The layout, separator, encoding and spelling of numbers and periods are found from the file. Where it is ambiguous,
-    the error names the argument that settles it:
+    A workfile is EViews' .wf1 or .wf2, or ModelFlow's .pcim. Its series are named in capitals, `variables` may be in
+    any letter case, and `attrs["labels"]` holds their descriptions.
 
-    path: the file. Its content shows the format, whatever the suffix.
-    sheet: the name of the sheet, if several hold a table.
-    header: the line that holds the names, from 1; the column, if the periods run across. The names on several lines,
-        such as [1, 2], are joined by "_".
-    variables: the series to read, leaving out all others.
-    frequency: "annual", "half-yearly", "quarterly", "monthly", "half-monthly", "ten-day", "weekly" or "daily", or a
-        fiscal calendar such as "annual-MAR". Of a table with several frequencies, it picks the one to read.
-    day_first: whether 01/02/2024 is 1 February.
-    decimal: "." or ",".
-    missing: further marks or codes of missing values, such as "-" or -999.
-    encoding: the code page of a text file, such as "cp1250".
-    flags: the status marks that may follow a value and are dropped, such as ["p", "*"].
-    value_column: the heading of the values in a long table, which has a row for each series and period.
-    name_columns: the headings of the columns that name the series of a long table. Their cells are joined by "_".
-    time_zone: the zone, such as "Europe/Berlin", whose days are meant by dates that were stored with a time in UTC.
+    Args:
+        path: The file. Its content shows the format, whatever the suffix.
+        sheet: The name of the sheet, if several hold a table.
+        header: The line that holds the names, from 1; the column, if the periods run across. The names on several
+            lines, such as [1, 2], are joined by "_".
+        variables: The series to read, leaving out all others.
+        frequency: "annual", "half-yearly", "quarterly", "monthly", "half-monthly", "ten-day", "weekly" or "daily", or a
+            fiscal calendar such as "annual-MAR". Of a table with several frequencies, it picks the one to read.
+        day_first: Whether 01/02/2024 is 1 February.
+        decimal: "." or ",".
+        missing: Further marks or codes of missing values, such as "-" or -999.
+        encoding: The code page of a text file, such as "cp1250".
+        flags: The status marks that may follow a value and are dropped, such as `["p", "*"]`.
+        value_column: The heading of the values in a long table, which has a row for each series and period.
+        name_columns: The headings of the columns that name the series of a long table. Their cells are joined by "_".
+        time_zone: The zone, such as "Europe/Berlin", whose days are meant by dates that were stored with a time in UTC.
+
+    Returns:
+        A float64 column for each series, on consecutive periods, oldest first. What is missing is NaN.
     """
     name = file_name(path)
     options = ReadOptions(

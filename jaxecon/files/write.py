@@ -22,12 +22,15 @@ _FORMULA = re.compile(r"'*(?:\s*[-=+@]|[\t\r])")
 
 
 def write_data(frame: pd.DataFrame | pd.Series | Mapping[str, Any], path: PathLike) -> None:
-    """Write a table at full precision, in the format of the suffix: .csv, .tsv, .xlsx or .parquet.
+    """Write a table at full precision. The file is replaced whole or not at all.
 
-    A dict from name to table, or to matplotlib figure, becomes the formatted sheets of one .xlsx workbook.
+    Text that a spreadsheet would run as a formula is stored as text in Excel files, and follows an apostrophe in CSV
+    and TSV files.
 
-    The file is replaced whole or not at all. Text that a spreadsheet would run as a formula is stored as text in
-    Excel files, and follows an apostrophe in CSV and TSV files.
+    Args:
+        frame: The table. Or a dict from name to table or matplotlib figure, which become the formatted sheets of one
+            workbook.
+        path: The file. Its suffix chooses the format: .csv, .tsv, .xlsx or .parquet.
     """
     name = file_name(path)
     suffix = os.path.splitext(name)[1].lower()

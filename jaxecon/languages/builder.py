@@ -24,12 +24,12 @@ from jaxecon.periods.written import is_date
 
 
 def variables(names: str | Iterable[str]) -> tuple[Term, ...]:
-    """A variable for each name, always as a tuple: `cn, p = variables("cn p")`, or `(g,) = variables("g")`."""
+    """A variable for each of the `names`, always as a tuple: `cn, p = variables("cn p")`, `(g,) = variables("g")`."""
     return _named("variable", names)
 
 
 def coefficients(names: str | Iterable[str]) -> tuple[Term, ...]:
-    """A coefficient for each name, always as a tuple. Each equation that uses one estimates its own value."""
+    """A coefficient for each of the `names`, always as a tuple. Each equation that uses one estimates its own value."""
     return _named("coefficient", names)
 
 
@@ -43,10 +43,19 @@ def behavioral(
     restrictions: Term | Iterable[Term] = (),
     pdl: Pdl | Iterable[Pdl] = (),
 ) -> Equation:
-    """An equation with coefficients to estimate, which keep the order in which `right` first uses them.
+    """An equation with coefficients to estimate.
 
-    `sample` is the first and last period, as in `(1921, 1941)` or `("1990Q1", "2019Q4")`. `ar` is the order of the
-    autoregressive errors. `restrictions` are linear, as in `a + b == 1`. `pdl` holds results of `almon`.
+    Args:
+        left: Any expression, such as `log(x / y)`. The equation belongs to its first variable.
+        right: The right side. Its coefficients keep the order in which it first uses them.
+        sample: The first and the last period, as in `(1921, 1941)` or `("1990Q1", "2019Q4")`.
+        ar: The order of the autoregressive errors.
+        instruments: Expressions, and 1 for a constant.
+        restrictions: Linear, as in `a + b == 1`.
+        pdl: Results of `almon`.
+
+    Returns:
+        An `Equation`, for `Model`.
     """
     name, line = _unknown(left), _caller()
     tree = tree_of(right)
@@ -83,9 +92,17 @@ def behavioral(
 
 
 def identity(left: Term, right: Operand, *, when: Term | None = None) -> Equation:
-    """An equation without coefficients, which applies only `when` a condition holds if it has one.
+    """An equation without coefficients.
 
     Give a model several identities for one variable to make branches: the last whose condition holds applies.
+
+    Args:
+        left: Any expression. The equation belongs to its first variable.
+        right: The right side.
+        when: A condition, without which the equation does not apply.
+
+    Returns:
+        An `Equation`, for `Model`.
     """
     branch = Branch(tree_of(right), None if when is None else tree_of(when))
     equation = Equation(_unknown(left), tree_of(left), (branch,), place=_caller())
@@ -103,69 +120,80 @@ def implicit(unknown: Term, left: Operand, right: Operand) -> Equation:
 
 
 def almon(coefficient: Term, degree: int, length: int, *, near: bool = False, far: bool = False) -> Pdl:
-    """A polynomial distributed lag on lags 0 to `length - 1`. `near` makes the first weight zero, `far` the last."""
+    """A polynomial distributed lag.
+
+    Args:
+        coefficient: That of the regressor whose effect is spread over time.
+        degree: Of the polynomial on which the weights lie.
+        length: The number of weights, which are those of the lags 0 to `length - 1`.
+        near: Make the first weight zero.
+        far: Make the last weight zero.
+
+    Returns:
+        What `pdl=` of `behavioral` takes.
+    """
     if not isinstance(coefficient, Term) or tree_of(coefficient).op != "coefficient":
         raise ModelError(f"a distributed lag belongs to a coefficient, not to {coefficient!r:.60}")
     return Pdl(str(coefficient), whole(degree, "degree", 0), whole(length, "length", 2), bool(near), bool(far))
 
 
 def log(x: Operand) -> Term:
-    """The natural logarithm."""
+    """The natural logarithm of `x`."""
     return apply("LOG", x)
 
 
 def exp(x: Operand) -> Term:
-    """The exponential function."""
+    """e to the power `x`."""
     return apply("EXP", x)
 
 
 def abs(x: Operand) -> Term:
-    """The absolute value."""
+    """The absolute value of `x`."""
     return apply("ABS", x)
 
 
 def sqrt(x: Operand) -> Term:
-    """The square root."""
+    """The square root of `x`."""
     return apply("SQRT", x)
 
 
 def min(*terms: Operand) -> Term:
-    """The smallest of two or more terms."""
+    """The smallest of two or more `terms`."""
     return _extreme("MIN", terms)
 
 
 def max(*terms: Operand) -> Term:
-    """The largest of two or more terms."""
+    """The largest of two or more `terms`."""
     return _extreme("MAX", terms)
 
 
 def delta(x: Operand, periods: int = 1) -> Term:
-    """`x - x(-periods)`."""
+    """The change in `x` over `periods`: `x - x(-periods)`."""
     return _over_time("TSDELTA", x, periods)
 
 
 def deltap(x: Operand, periods: int = 1) -> Term:
-    """The change over `periods`, in percent and not annualised."""
+    """The change in `x` over `periods`, in percent and not annualised."""
     return _over_time("TSDELTAP", x, periods)
 
 
 def deltalog(x: Operand, periods: int = 1) -> Term:
-    """`log(x / x(-periods))`."""
+    """The change in the logarithm of `x` over `periods`: `log(x / x(-periods))`."""
     return _over_time("TSDELTALOG", x, periods)
 
 
 def movavg(x: Operand, periods: int) -> Term:
-    """The mean over the current period and the `periods - 1` before it."""
+    """The mean of `x` over so many `periods`, of which the current one is the last."""
     return _over_time("MOVAVG", x, periods)
 
 
 def movsum(x: Operand, periods: int) -> Term:
-    """The sum over the current period and the `periods - 1` before it."""
+    """The sum of `x` over so many `periods`, of which the current one is the last."""
     return _over_time("MOVSUM", x, periods)
 
 
 def where(condition: Term, then: Operand, otherwise: Operand) -> Term:
-    """`then` where the condition holds, and `otherwise` where it does not. The other need have no value."""
+    """`then` where the `condition` holds, and `otherwise` where it does not. The other need have no value."""
     return apply("IF", condition, then, otherwise)
 
 
@@ -180,19 +208,27 @@ def during(first: PeriodLike, last: PeriodLike | None = None) -> Term:
 
 
 def season(number: int) -> Term:
-    """1 in this quarter or month of each year, and otherwise 0."""
+    """1 in the quarter or month of each year that has this `number`, and otherwise 0."""
     return apply("calendar", value=("SEAS", str(whole(number, "the season", 1))))
 
 
 def at(x: Operand, period: PeriodLike) -> Term:
-    """The value that `x` has on the data in one period."""
+    """The value that `x` has on the data in one `period`."""
     if tree_of(x).names("coefficient"):
         raise ModelError(f"build.at reads the data, so {x!s:.60} cannot hold a coefficient")
     return apply("AT", x, value=_date(period))
 
 
 def call(function: Callable[..., Any], *args: Operand) -> Term:
-    """`function(*args)`, for a pure JAX function from scalars to a scalar that `jax.grad` can differentiate."""
+    """Put a JAX function inside an equation. It is traced at once, so a fault shows at the line that wrote it.
+
+    Args:
+        function: A pure function from scalars to one scalar, which `jax.grad` can differentiate.
+        *args: Its arguments, as expressions.
+
+    Returns:
+        The expression `function(*args)`.
+    """
     import jax
     import jax.numpy as jnp
 

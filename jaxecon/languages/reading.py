@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jaxecon.errors import DataError, ModelError, check_choice, listing, one_or_many, suggest
+from jaxecon.errors import DataError, ModelError, check_choice, listing, one_or_many, suggest, warn
 from jaxecon.files.containers import read_workfile
 from jaxecon.files.encoding import PathLike, decode, read_bytes
 from jaxecon.files.workfile import Workfile
@@ -33,14 +33,25 @@ def read_model(
     encoding: str | None = None,
     old_style: bool = False,
 ) -> Model:
-    """Read a model from a text file, an EViews workfile (.wf1, .wf2) or a ModelFlow file (.pcim).
+    """Read a model from a file.
 
-    `format` is "mdl", "eviews", "modelflow" or "gekko"; by default it is told from the content. `name` chooses among
-    the models of a workfile. `old_style` is bimets' `oldStyleModel`: a leading `$` is dropped unless one ends the line.
+    Args:
+        path: A text file, an EViews workfile (.wf1, .wf2) or a ModelFlow file (.pcim).
+        format: "mdl", "eviews", "modelflow" or "gekko"; by default it is told from the content.
+        coefficients: For EViews text, the values of vectors and scalars: a dict, or the path of a table of vector,
+            index and value.
+        workfile: For EViews text, a workfile that holds those values, and the linked equations.
+        name: Which model, where a workfile has several.
+        estimated: Let the workfile's equation objects take the place of the equations that say the same in numbers. Or
+            list the objects to use.
+        encoding: The code page of a text file, such as "cp1250".
+        old_style: bimets' `oldStyleModel`, in which a leading `$` is dropped unless one ends the line.
 
-    For EViews text, `coefficients` has the values of vectors and scalars, as a dict or as the path of a table of
-    vector, index and value. `workfile` holds those too, and the linked equations. With `estimated`, its equation
-    objects take the place of the equations that say the same in numbers; or list the objects to use.
+    Returns:
+        The `Model`.
+
+    Raises:
+        ModelError: The model cannot be read. The message names the file and the line.
     """
     if isinstance(path, str) and "\n" in path:
         raise ModelError("read_model takes the path of a file; for the text of a model, call parse_model")
@@ -53,6 +64,8 @@ def read_model(
             return _read(text, source, format, coefficients, _opened(workfile), estimated, old_style)
         if workfile is not None:
             raise ModelError(f"{source} is itself a workfile. workfile= goes with the text of a model.")
+        if encoding is not None:
+            warn(f"{source} is a workfile, on which encoding= can have no effect.")
         if format not in (None, container.language):
             raise ModelError(f"{source} holds a model in the format {container.language!r}, not {format!r}")
         title = _chosen(container, name, source)
@@ -73,7 +86,17 @@ def parse_model(
     estimated: bool | Iterable[str] = False,
     old_style: bool = False,
 ) -> Model:
-    """Read a model from its text, which errors call `source`. The other arguments are those of `read_model`."""
+    """Read a model from its text.
+
+    Args:
+        text: The model, in any language that `read_model` reads.
+        source: What messages call it.
+        format, coefficients, workfile, estimated, old_style: As in `read_model`.
+        name: Must be left out, because a text holds one model. It is here so that both functions take the same options.
+
+    Returns:
+        The `Model`.
+    """
     if not isinstance(text, str):
         raise ModelError(f"parse_model takes the text of a model, not a {type(text).__name__}; see read_model")
     _refuse_name(name, source)

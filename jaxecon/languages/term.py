@@ -37,6 +37,7 @@ class Term:
         return Term, (self._tree,)
 
     def __call__(self, shift: int) -> "Term":
+        """This expression `shift` periods later, or for a negative number, earlier."""
         periods = whole(shift, f"the shift in {self!s:.60}(...)")
         return Term(Expr("TSLAG" if periods < 0 else "TSLEAD", (self._tree,), abs(periods))) if periods else self
 

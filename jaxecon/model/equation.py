@@ -73,10 +73,24 @@ class Stored(NamedTuple):
 
 @dataclass(frozen=True)
 class Equation:
-    """An identity, or a behavioral equation if it has coefficients. The last branch whose condition holds applies.
+    """An identity, or a behavioral equation if it has coefficients. It comes from `build` or `Model.equations`.
 
-    `left` is any expression in the variable `name`. `sample` has a year and a period for the start and for the end of
-    each of its parts. `text` is the equation as its author wrote it, where that is kept.
+    Attributes:
+        name: Its variable.
+        left: Any expression in that variable.
+        branches: Each a right side and its condition. The last whose condition holds applies.
+        coefficients: The names of those to estimate, as written.
+        sample: A year and a period for the start, and for the end, of each part of the estimation sample.
+        ar: The order of the autoregressive errors.
+        restrictions: The linear restrictions on the coefficients.
+        pdls: The polynomial distributed lags.
+        instruments: Those for estimation.
+        place: The file and line that wrote it.
+        add_factor: The series of the data that shifts it, if it declares one.
+        switch: The two series of the data that exogenize it, if it declares them.
+        notation: The language in which it is printed.
+        text: The equation as its author wrote it, where that is kept.
+        stored: The estimates that came with it from a workfile.
     """
 
     name: str
@@ -132,6 +146,7 @@ class Equation:
             raise self.error("a coefficient has the name of a distributed-lag weight")
 
     def error(self, message: str) -> ModelError:
+        """An error with this `message`, which names the equation and its place."""
         return ModelError(f"{self}: {message}")
 
     def __str__(self) -> str:
@@ -139,6 +154,7 @@ class Equation:
 
     @property
     def sample_parts(self) -> list[tuple[int, ...]]:
+        """`sample`, cut into (year, period, year, period) for each part."""
         return [self.sample[at : at + 4] for at in range(0, len(self.sample), 4)] if self.sample else []
 
     @property
@@ -158,13 +174,13 @@ class Equation:
         return [f"{left} = {right}" + (f"   if {when}" if when else "") for right, when in sides]
 
     def with_trees(self, change: Callable[[Expr], Expr], **fields: Any) -> "Equation":
-        """A copy with every expression changed, and any other fields."""
+        """A copy with `change` applied to every expression, and with any other `fields`."""
         branches = tuple(Branch(change(right), when and change(when)) for right, when in self.branches)
         instruments = tuple(map(change, self.instruments))
         return replace(self, left=change(self.left), branches=branches, instruments=instruments, **fields)
 
     def in_capitals(self, notation: Notation) -> "Equation":
-        """This equation, to stand beside others that ignore letter case."""
+        """This equation, to stand beside those of a `notation` that ignores letter case."""
         return self.with_trees(capitals, name=self.name.upper(), notation=notation)
 
     @cached_property
@@ -183,6 +199,7 @@ class Equation:
 
     @property
     def behavioral(self) -> bool:
+        """Whether it has coefficients to estimate."""
         return bool(self.coefficients)
 
     @cached_property
@@ -200,6 +217,7 @@ class Equation:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """All that is estimated: the `weights`, and then the `rhos`."""
         return self.weights + self.rhos
 
     @cached_property

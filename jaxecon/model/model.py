@@ -20,10 +20,14 @@ from jaxecon.model.writer import write_mdl
 
 
 class Model:
-    """Equations, one for each endogenous variable. `source` names the model in messages.
+    """Equations, one for each endogenous variable. `read_model` and `parse_model` make one from text.
 
-    Identities for one variable are its branches: the last whose condition holds applies. `labels` describe variables.
-    `innovations` has, by variable, the standard deviation of a disturbance that is not estimated.
+    Args:
+        equations: As from `build.identity` and `build.behavioral`. Identities for one variable are its branches, of
+            which the last whose condition holds applies.
+        source: What messages call the model.
+        labels: Descriptions of variables, by name.
+        innovations: By variable, the standard deviation of a disturbance that is not estimated.
     """
 
     def __init__(
@@ -93,6 +97,7 @@ class Model:
 
     @cached_property
     def endogenous(self) -> tuple[str, ...]:
+        """The variables that have an equation, in the order of the equations."""
         return tuple(self._equations)
 
     @cached_property
@@ -122,10 +127,12 @@ class Model:
 
     @property
     def max_lag(self) -> int:
+        """How many periods back the equations read."""
         return self._system.lags
 
     @property
     def max_lead(self) -> int:
+        """How many periods ahead the equations read."""
         return self._system.leads
 
     @property
@@ -143,11 +150,25 @@ class Model:
         return pd.DataFrame(matrix, index=list(self.endogenous), columns=list(self.endogenous))
 
     def with_equations(self, *equations: Equation) -> "Model":
-        """A copy in which each equation replaces the one for its variable, or is added."""
+        """Replace or add equations.
+
+        Args:
+            *equations: Each replaces the one for its variable, or is added.
+
+        Returns:
+            A new `Model`.
+        """
         return rebuilt(self, {**self._equations, **_by_name(equations, notation_of(self))}.values())
 
     def without_equations(self, *names: str) -> "Model":
-        """A copy without these equations. Their variables become exogenous wherever they are still read."""
+        """Remove equations. Their variables become exogenous wherever they are still read.
+
+        Args:
+            *names: The variables whose equations go.
+
+        Returns:
+            A new `Model`.
+        """
         for name in (names := fold_case(self, names)):
             if not isinstance(name, str) or name not in self._equations:
                 raise ModelError(f"{self._source} has no equation for {name}.{suggest(name, self._equations)}")

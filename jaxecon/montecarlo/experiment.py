@@ -27,9 +27,14 @@ Statistic: TypeAlias = Callable[[Fit], tuple[Any, Any]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experiment(Result):
-    """`table` has a row for each method and quantity. `estimates` has them as columns, and a row for each sample.
+    """The result of `estimator_experiment`.
 
-    `failed` counts, by method, the samples that could not be generated or estimated, which are left out.
+    Attributes:
+        table: A row for each method and quantity. Its columns are the `true` value; the `mean`, `bias`,
+            `bias_std_error`, `std` and `rmse` of the estimates; the `mean_std_error` that the method reports; and the
+            `coverage` of its intervals.
+        estimates: A column for each method and quantity, and a row for each sample.
+        failed: By method, how many samples could not be generated or estimated. They are left out.
     """
 
     table: pd.DataFrame
@@ -37,6 +42,7 @@ class Experiment(Result):
     failed: pd.Series
 
     def to_frame(self) -> pd.DataFrame:
+        """`table`, with the method and the quantity as columns."""
         return self.table.reset_index()
 
     def _view(self) -> Summary:

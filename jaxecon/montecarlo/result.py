@@ -21,7 +21,13 @@ from jaxecon.runs.run import Run
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MonteCarlo(Result):
-    """Statistics by period and variable, over the replications that solved. `replications` counts all of them."""
+    """The result of `stochastic_simulate`: statistics by period and variable, over the replications that solved.
+
+    Attributes:
+        deterministic: The solution without any draw.
+        actual: The data over the same periods; NaN where there are none.
+        replications: How many were run, with those that failed.
+    """
 
     deterministic: pd.DataFrame
     actual: pd.DataFrame
@@ -60,6 +66,7 @@ class MonteCarlo(Result):
 
     @property
     def mean(self) -> pd.DataFrame:
+        """The mean over the replications. That of an event is its probability."""
         return self._frame(self._tally.mean)
 
     @property
@@ -79,14 +86,17 @@ class MonteCarlo(Result):
 
     @property
     def min(self) -> pd.DataFrame:
+        """The lowest value in any replication."""
         return self._frame(self._tally.low)
 
     @property
     def max(self) -> pd.DataFrame:
+        """The highest value in any replication."""
         return self._frame(self._tally.high)
 
     @property
     def range(self) -> pd.DataFrame:
+        """`max` minus `min`."""
         return self.max - self.min
 
     def _quantile(self, q: float, columns: pd.Index) -> Quantile:
@@ -96,10 +106,17 @@ class MonteCarlo(Result):
         return self._quantiles(float(q), self._offset + np.flatnonzero(wanted))
 
     def quantile(self, q: float, variables: Names | None = None) -> pd.DataFrame:
-        """The sample quantile at the probability `q`, of all columns or of `variables`.
+        """A sample quantile.
 
         Beyond the memory budget it comes from bins. Where they are too wide, a run that is quick is counted again in
         finer ones, and any other gives a warning.
+
+        Args:
+            q: A probability from 0 to 1.
+            variables: The columns to give; by default all.
+
+        Returns:
+            A row for each period and a column for each variable.
         """
         columns = self.deterministic.columns
         if variables is not None:
@@ -116,7 +133,14 @@ class MonteCarlo(Result):
         return self._frame(found.value)[columns]
 
     def quantile_error(self, q: float) -> pd.DataFrame:
-        """The most that `quantile(q)` can differ from the exact sample quantile: zero while the paths are kept."""
+        """The most that `quantile` can differ from the exact sample quantile. It is no sampling error.
+
+        Args:
+            q: A probability from 0 to 1.
+
+        Returns:
+            A bound for each period and variable, which is zero while the paths are kept.
+        """
         return self._frame(self._quantile(q, self.deterministic.columns).error)
 
     @property
@@ -152,7 +176,14 @@ class MonteCarlo(Result):
         return self._by_replication(which, values, list(self.deterministic.columns))
 
     def disturbances(self, replications: int = 1000) -> pd.DataFrame:
-        """What was added to each equation or exogenous variable in the first replications, drawn again."""
+        """What was added to each equation or exogenous variable, drawn again.
+
+        Args:
+            replications: How many of the first replications to give, with those that failed.
+
+        Returns:
+            Rows of (replication, period), and a column for each variable that was disturbed.
+        """
         asked = min(whole_number("replications", replications, 1), self.replications)
         job, series, total = self._job, list(system_of(self._job.model).column), dict[str, np.ndarray]()
         count = sum(bool(source.columns) for source in job.design.sources)  # coefficients come last
@@ -169,7 +200,15 @@ class MonteCarlo(Result):
         return self._by_replication(which, np.stack(list(total.values()), -1) if total else np.zeros(0), list(total))
 
     def disturbance_statistics(self, replications: int = 1000) -> pd.DataFrame:
-        """The moments of `disturbances`, and their correlation with the period before."""
+        """The moments of `disturbances`, pooled over all periods.
+
+        Args:
+            replications: How many of the first replications to take.
+
+        Returns:
+            For each variable that was disturbed, the `mean`, `std`, `min`, `max`, `skewness`, `excess_kurtosis` and
+            `autocorrelation`.
+        """
         drawn = self.disturbances(replications)
         before = drawn.groupby(level="replication").shift()
         with np.errstate(all="ignore"):

@@ -22,9 +22,12 @@ from jaxecon.series.adjustment import ZERO_IF_ABSENT
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """Whole rows of `residuals` (by default the fit's), centred, drawn singly or in circular blocks of `block` rows.
+    """For `shocks=`: whole rows of residuals, centred and drawn with replacement.
 
-    A column of `residuals` is added to the equation of that name, or to that exogenous variable.
+    Attributes:
+        residuals: By default the fit's. A column is added to the equation of that name, or to that exogenous variable.
+            Rows with a gap are dropped.
+        block: How many consecutive rows are drawn together. A block wraps round the end.
     """
 
     residuals: pd.DataFrame | None = None
@@ -33,9 +36,11 @@ class Bootstrap:
 
 @dataclass(frozen=True, eq=False)
 class GivenShocks:
-    """An array [replication, period, equation], and the names along its last axis.
+    """For `shocks=`: disturbances that were drawn elsewhere.
 
-    Each value of `array` is added to the equation that `equation_names` gives, or to that exogenous variable.
+    Attributes:
+        array: The values, as [replication, period, name].
+        equation_names: The equations, or exogenous variables, to which its last axis is added.
     """
 
     array: Any
@@ -44,9 +49,13 @@ class GivenShocks:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Independent draws added to one equation or exogenous variable: normal (mean, sd) or uniform (low, high).
+    """For `shocks=`: independent draws, added to one equation or exogenous variable.
 
-    `name` is the variable. The draws run from `start` to `end`, by default over the whole run.
+    Attributes:
+        name: The variable.
+        normal: The (mean, standard deviation) of normal draws.
+        uniform: The (low, high) of uniform draws, in place of `normal`.
+        start, end: The first and the last period with a draw; by default those of the run.
     """
 
     name: str

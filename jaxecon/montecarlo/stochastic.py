@@ -71,24 +71,34 @@ def stochastic_simulate(
 ) -> MonteCarlo:
     """Solve the model many times with random disturbances, and gather statistics by period and variable.
 
-    replications: 1,000 by default, or all of `GivenShocks`.
-    shocks: "normal", "mccarthy", "bootstrap", `Bootstrap`, `GivenShocks`, `Noise`, a list of these, or None.
-    seed: of the draws, which do not depend on the number of replications, the batch size or the machine's cores.
-    antithetic: draw in pairs of opposite sign. A pair is two replications.
-    draw_coefficients: True for their asymptotic distribution; "bootstrap" to estimate again on resampled data.
-    variables: the endogenous variables to keep; by default all.
-    kind: "dynamic", or "static" to take the lags of endogenous variables from the data.
-    expressions: more columns, such as "TSDELTAP(y)" or the event "y < 60", whose mean is its probability.
-    given, given_errors, through: conditions that every replication meets, as in `forecast`.
-    percent_changes: also gather each replication's percent changes on the period before, as the result's `changes`.
-    control_variates: take from the mean the noise that the linearised model explains.
-    anticipated: in a model with leads, all disturbances are known from the start. By default each is a surprise.
-    keep_paths: keep every replication, whatever `memory` says.
-    memory: in MB. Quantiles are exact while the paths fit it, or with `keep_paths`; beyond, they come from bins.
-    batch_size: how many replications are solved together. By default it suits the model and the size of the run.
-    client: a `dask.distributed.Client` to run on.
-    progress: whether to show a bar; by default in a terminal or a notebook.
-    The other arguments are those of `simulate`.
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
+        data: A column for each series, and a row for each period.
+        start, end: The first and the last period, such as 1941 or "2040Q1".
+        replications: 1,000 by default, or all of `GivenShocks`.
+        shocks: "normal", "mccarthy", "bootstrap", `Bootstrap`, `GivenShocks`, `Noise`, a list of these, or None.
+        seed: Of the draws, which do not depend on the number of replications, the batch size or the machine's cores.
+        antithetic: Draw in pairs of opposite sign. A pair is two replications.
+        draw_coefficients: True for their asymptotic distribution; "bootstrap" to estimate again on resampled data.
+        variables: The endogenous variables to keep; by default all.
+        kind: "dynamic", or "static" to take the lags of endogenous variables from the data.
+        expressions: More columns, such as "TSDELTAP(y)" or the event "y < 60", whose mean is its probability. A dict
+            gives each a label.
+        given, given_errors, through: Conditions that every replication meets, as in `forecast`.
+        percent_changes: Also gather each replication's percent changes on the period before, as the result's `changes`.
+        control_variates: Take from the mean the noise that the linearised model explains.
+        anticipated: In a model with leads, all disturbances are known from the start. By default each is a surprise.
+        keep_paths: Keep every replication, whatever `memory` says.
+        memory: In MB. Quantiles are exact while the paths fit it, or with `keep_paths`; beyond, they come from bins.
+        batch_size: How many replications are solved together. By default it suits the model and the size of the run.
+        client: A `dask.distributed.Client` to run on.
+        progress: Whether to show a bar; by default in a terminal or a notebook.
+        add_factors, exogenize, solver, tol, device, solver_iterations, terminal: As in `simulate`.
+
+    Returns:
+        `MonteCarlo`, with the `mean`, the `std` and any `quantile`. Replications that fail are left out, with a
+        warning.
     """
     check_choice("kind", kind, ("dynamic", "static"))
     budget = number_between("memory", memory, 0) * 2**20

@@ -28,10 +28,17 @@ def attribution(
 ) -> Axes:
     """The parts of a difference as stacked bars, and their total as a line.
 
-    show: "difference", or "percent" of the baseline.
-    by: "cause", or "kind" for one bar for all add-factors, one for all of history, and so on.
-    most: how many of the largest causes get a colour. The others are added up; what is unexplained never is.
-    labels: descriptions by variable.
+    Args:
+        result: That of `attribute`.
+        variable: Which to draw. It may be left out if the result has only one.
+        show: "difference", or "percent" of the baseline.
+        by: "cause", or "kind" for one bar for all add-factors, one for all of history, and so on.
+        most: How many of the largest causes get a colour. The others are added up; what is unexplained never is.
+        labels: Descriptions by variable.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     expect("attribution", result, Attribution, "attribute")
     check_choice("show", show, ("difference", "percent"))

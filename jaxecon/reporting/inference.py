@@ -48,7 +48,19 @@ def multipliers(
     labels: Mapping[str, str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The path of a target after a change in an instrument in `period`, by default the first, with a pointwise band."""
+    """The path of a target after a change in an instrument, with a band that holds for each period by itself.
+
+    Args:
+        result: That of `multipliers`.
+        target, instrument: Which to draw. Each may be left out if the result has only one.
+        period: That of the change; by default the first.
+        level: The probability that the band covers.
+        labels: Descriptions by variable, before those of the model.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     expect("multipliers", result, Multipliers, "multipliers")
     matrix, run, critical = result.matrix, result._delta.run, critical_value(level)
     target = one_of("target", target, matrix.index.unique("target"))
@@ -80,7 +92,16 @@ def multipliers(
 
 
 def roots(result: Roots, *, level: float = _LEVEL, ax: Axes | None = None) -> Axes:
-    """The roots and the unit circle. A ray is the confidence interval of a modulus, and an arc that of an angle."""
+    """The roots and the unit circle. A ray is the confidence interval of a modulus, and an arc that of an angle.
+
+    Args:
+        result: That of `roots`.
+        level: The probability that each interval covers.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     expect("roots", result, Roots, "roots")
     table, critical = result.table[result.table["modulus"] > 0], critical_value(level)
     ax = axes_for(ax, f"Roots in {result._period}{', along the growth path' * result.relative}", grid=False)
@@ -127,10 +148,18 @@ def variance(
     labels: Mapping[str, str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The variance of a forecast error in each period, split.
+    """The variance of a forecast error in each period, as stacked bars.
 
-    by: "source" for disturbances and coefficients. "equation" splits the disturbances' part further, into the five
-        equations that weigh most and the rest; a part that offsets the others is below zero.
+    Args:
+        result: That of `forecast`.
+        variable: Which to draw. It may be left out if the result has only one.
+        by: "source" for disturbances and coefficients. "equation" splits the disturbances' part further, into the five
+            equations that weigh most and the rest; a part that offsets the others is below zero.
+        labels: Descriptions by variable, before those of the model.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     expect("variance", result, Forecast, "forecast")
     check_choice("by", by, ("source", "equation"))
@@ -156,9 +185,15 @@ def variance(
 
 
 def derivative_errors(table: pd.DataFrame, *, of: str = "multipliers", ax: Axes | None = None) -> Axes:
-    """The table of `compare_derivatives`: error against step, a line for each kind of difference and tolerance.
+    """Error against step, with a line for each kind of difference and each tolerance.
 
-    of: "multipliers" or "std_errors".
+    Args:
+        table: That of `compare_derivatives`.
+        of: "multipliers" or "std_errors".
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     check_choice("of", of, ("multipliers", "std_errors"))
     column = {"multipliers": "multiplier_error", "std_errors": "std_error_error"}[of]

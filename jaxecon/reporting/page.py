@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ from jaxecon.runs.arguments import TOL, Exogenize, Names, Terminal, endogenous_n
 from jaxecon.runs.history import data_table
 from jaxecon.runs.options import Options
 from jaxecon.runs.programs import find_devices
+from jaxecon.runs.run import Run
 from jaxecon.runs.takes_scenario import takes_scenario
 from jaxecon.scenarios.scenario import Scenario
 from jaxecon.scenarios.storage import by_name
@@ -38,7 +39,13 @@ _ONE_AT_A_TIME = threading.Lock()  # neither matplotlib nor the tracing of a mod
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Result):
-    """What was written. By section, `failures` says why it is incomplete, and `warnings` what it warns of."""
+    """The result of `report`.
+
+    Attributes:
+        path: The file that was written.
+        failures: For each section that is incomplete, the reason.
+        warnings: By section, what the page warns of.
+    """
 
     path: str
     failures: dict[str, str]
@@ -46,6 +53,7 @@ class Report(Result):
     _sections: tuple[str, ...] = tuple(SECTIONS)
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each `section`, with its `failure` and its `warnings`."""
         rows = [(name, self.failures.get(name, ""), "\n".join(self.warnings.get(name, ()))) for name in self._sections]
         return pd.DataFrame(rows, columns=["section", "failure", "warnings"])
 
@@ -63,15 +71,23 @@ class _Section:
     warnings: list[str]
 
 
+class _Scenarios(NamedTuple):
+    """Several scenarios as one argument. The first supplies the inputs, and all come through in place of the fit."""
+
+    listed: tuple[Scenario, ...]
+
+    def _verb_arguments(self, solved: bool) -> dict[str, Any]:
+        return self.listed[0]._verb_arguments(solved) | {"fit": self}
+
+
 def _of_scenarios(verb: Callable[..., Report]) -> Callable[..., Report]:
-    """The first of several scenarios supplies the arguments, and all are passed on."""
+    """Lets the first argument be one scenario, or a list or a dict of them."""
 
     @functools.wraps(verb)
     def either(*args: Any, **options: Any) -> Report:
         if not args or not isinstance(args[0], Scenario | list | tuple | Mapping):
             return verb(*args, **options)
-        listed = tuple(by_name(args[0]).values())
-        return verb(listed[0], *args[1:], **options, _scenarios=listed)
+        return verb(_Scenarios(tuple(by_name(args[0]).values())), *args[1:], **options)
 
     return either
 
@@ -97,23 +113,31 @@ def report(
     device: Any = None,
     solver_iterations: int | None = None,
     terminal: Terminal = "data",
-    _scenarios: tuple[Scenario, ...] = (),
 ) -> Report:
     """Write one HTML page: structure, estimates, tracking, fan charts, forecast errors, multipliers and roots.
 
-    A `Scenario`, or a list of them, may stand for `fit` and `data`. The page leads with them and their attribution,
-    and its other sections are on the first, which is the baseline.
-
-    start, end: by default the last 40 periods of the estimation sample, as far as the data allow.
-    variables: those to plot. By default the 8 that are most connected with the others.
-    instruments: those of the multipliers. By default the 3 exogenous series that move the variables most.
-    replications, seed: of the fan charts.
-    title: of the page; by default the name of the model's file.
-    The other arguments are those of `simulate`.
-
     A bad argument raises. A section that cannot be computed says why on the page, as do its warnings.
+
+    Args:
+        fit: Estimates, or a model with nothing to estimate. A `Scenario`, or a list of them, may stand for `fit` and
+            `data`. The page then leads with them and their attribution, and its other sections are on the first, which
+            is the baseline.
+        data: A column for each series, and a row for each period.
+        path: The file to write.
+        start, end: By default the last 40 periods of the estimation sample, as far as the data allow.
+        variables: Those to plot; by default the 8 that are most connected with the others.
+        instruments: Those of the multipliers; by default the 3 exogenous series that move the variables most.
+        replications, seed: Of the fan charts.
+        title: Of the page; by default the name of the model's file.
+        add_factors, exogenize, solver, tol, device, solver_iterations, terminal: As in `simulate`.
+
+    Returns:
+        A `Report`, whose `failures` and `warnings` a script can check.
     """
-    fit, table, name = as_fit(fit), data_table(data, start), file_name(path)
+    listed = fit.listed if isinstance(fit, _Scenarios) else ()
+    fit = listed[0].fit if listed else as_fit(fit)
+    table = data_table(data, start)
+    name = file_name(path)
     estimation_of(fit).check_calendar(table.calendar)
     if os.path.isdir(name):
         raise DataError(f"cannot write {name}: it is a folder.")
@@ -128,16 +152,8 @@ def report(
         moved = main_instruments(run, table, shown)
     elif not (moved := variable_names("instruments", instruments, run.model)):
         raise DataError("instruments= names no variable.")
-    scope = Scope(fit, data, run, shown, moved, replications, seed, options, _scenarios)
-    builders = dict(SECTIONS)
-    if _scenarios:
-        if np.isnan(run.arrays.endogenous[run.inside][-1]).all():  # a forecast has no data to track
-            builders.pop("Tracking", None)
-        leading = {"Scenarios": scenarios.scenarios} | (
-            {"Attribution": scenarios.attribution} if _scenarios[1:] else {}
-        )
-        builders = leading | builders
-
+    scope = Scope(fit, data, run, shown, moved, replications, seed, options, listed)
+    builders = _builders(run, len(listed))
     with _ONE_AT_A_TIME:
         with contextlib.suppress(JaxeconError):  # each section gives that error
             prepare(*scope.arguments, options)  # it warns the caller of arguments that do nothing
@@ -150,6 +166,19 @@ def report(
     return Report(
         name, failures, {section.title: section.warnings for section in sections if section.warnings}, tuple(builders)
     )
+
+
+def _builders(run: Run, scenario_count: int) -> dict[str, Callable[[Scope], Iterator[Part]]]:
+    """What makes each section, by its heading."""
+    if not scenario_count:
+        return dict(SECTIONS)
+    builders: dict[str, Callable[[Scope], Iterator[Part]]] = {"Scenarios": scenarios.scenarios}
+    if scenario_count > 1:
+        builders["Attribution"] = scenarios.attribution
+    builders |= SECTIONS
+    if np.isnan(run.arrays.endogenous[run.inside][-1]).all():  # a forecast has no data to track
+        builders.pop("Tracking", None)
+    return builders
 
 
 def _computed(title: str, build: Callable[[Scope], Iterator[Part]], scope: Scope) -> _Section:

@@ -47,7 +47,17 @@ def tracking(
     labels: Mapping[str, str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Actual against simulated, or against the mean of a stochastic simulation."""
+    """Actual against simulated.
+
+    Args:
+        simulation: A result of `simulate`, or one of `stochastic_simulate` for its mean.
+        variable: Which to draw. It may be left out if the result has only one.
+        labels: Descriptions by variable, before those of the model.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     expect("tracking", simulation, Simulation | MonteCarlo, "simulate or stochastic_simulate")
     paths = paths_of(simulation)
     name = one_of("variable", variable, paths.columns)
@@ -73,10 +83,17 @@ def scenario(
 ) -> Axes:
     """Scenarios against their baseline, in the periods of both. Each gets a look that no line on `ax` has yet.
 
-    scenario: a `Scenario`, a DataFrame or a result with `.paths`; a list of Scenarios; or a dict of runs by name.
-        A stochastic simulation stands for its mean.
-    show: "levels" for the paths, or their "difference", or that in "percent" of the baseline.
-    labels: descriptions by variable, before those that the runs came with.
+    Args:
+        scenario: A `Scenario`, a DataFrame or a result with `paths`; a list of scenarios; or a dict of runs by name. A
+            stochastic simulation stands for its mean.
+        baseline: One such run.
+        variable: Which to draw. It may be left out if the runs share only one.
+        show: "levels" for the paths, or their "difference", or that in "percent" of the baseline.
+        labels: Descriptions by variable, before those that the runs came with.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     check_choice("show", show, ("levels", "difference", "percent"))
     runs = named_runs(scenario, "")
@@ -133,9 +150,17 @@ def fan(
 ) -> Axes:
     """Central bands: the quantiles of a stochastic simulation, or the normal intervals of a forecast.
 
-    history: what leads into the fan. By default the run's own data, for as long as the fan, from 8 to 40 periods. Or
-        a number of periods, or a scenario to take the data and the labels from, or a table to draw whole.
-    labels: descriptions by variable, before those of the model.
+    Args:
+        result: That of `stochastic_simulate` or `forecast`.
+        variable: Which to draw. It may be left out if the result has only one.
+        levels: The probability that each band covers.
+        history: What leads into the fan. By default the run's own data, for as long as the fan, from 8 to 40 periods.
+            Or a number of periods, or a scenario to take the data and the labels from, or a table to draw whole.
+        labels: Descriptions by variable, before those of the model.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     expect("fan", result, MonteCarlo | Forecast, "stochastic_simulate or forecast")
     given = levels if isinstance(levels, Iterable) else [levels]

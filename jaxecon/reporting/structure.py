@@ -25,7 +25,15 @@ def links(model: Model) -> dict[str, dict[str, bool]]:
 
 
 def incidence(model: Model | Fit, *, ax: Axes | None = None) -> Axes:
-    """Which equation (row) reads the current value of which variable (column), both in solving order."""
+    """Which equation (row) reads the current value of which variable (column), both in solving order.
+
+    Args:
+        model: A model or a fit.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     model = as_fit(model).model
     order = [name for block in model.blocks for name in block]
     rows, columns = np.nonzero(model.incidence.loc[order, order].to_numpy())
@@ -59,7 +67,14 @@ def incidence(model: Model | Fit, *, ax: Axes | None = None) -> Axes:
 def dependencies(model: Model | Fit, variable: str, *, most: int = 14, ax: Axes | None = None) -> Axes:
     """On the left what the equation of a variable reads, and on the right the equations that read the variable.
 
-    most: how many names a side shows. The rest are counted.
+    Args:
+        model: A model or a fit.
+        variable: The one in the middle.
+        most: How many names a side shows. The rest are counted.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     model, most = as_fit(model).model, whole_number("most", most, 1)
     (name,) = variable_names("variable", [variable], model)

@@ -22,9 +22,13 @@ from jaxecon.series.invented import invented_periods
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Result):
-    """`forecasts` has a row for each origin, horizon and variable. `failures` says why an origin has none.
+    """The result of `backtest`.
 
-    Its columns are the `forecast`, the `actual` value, the `no_change` forecast, and the interval's `low` and `high`.
+    Attributes:
+        forecasts: A row for each origin, horizon and variable. Its columns are the `forecast`, the `actual` value, the
+            `no_change` forecast, and the interval's `low` and `high`.
+        failures: For each origin that has no forecast, the reason.
+        level: That of the intervals.
     """
 
     forecasts: pd.DataFrame
@@ -50,6 +54,7 @@ class Backtest(Result):
         return table.sort_index(level="horizon").loc[list(rows.index.unique("variable"))]
 
     def to_frame(self) -> pd.DataFrame:
+        """`forecasts`, with the origin, the horizon and the variable as columns."""
         return self.forecasts.reset_index()
 
     def _view(self) -> Summary:

@@ -47,6 +47,9 @@ def briefing(
         baseline: One of the runs, its name, or another run; by default the first. It has no rows of differences.
         labels: Descriptions by variable, before those that the runs came with.
         aggregate: "mean", "sum" or "last"; or a dict by variable, in which those left out take the mean.
+
+    Returns:
+        Rows of (run, variable), which `write_data` lays out as a sheet.
     """
     given = named_runs(runs, "run")
     shown = [Shown.of(run, name) for name, run in given.items()]
@@ -107,7 +110,7 @@ class _Columns(NamedTuple):
             calendar = own if _PERIODS[by].per_year == own.per_year else _PERIODS[by]
 
         def holding(ordinal: int) -> int:
-            return ordinal if calendar == own else int(frequency._owners(own, calendar, np.array([ordinal]))[0])
+            return ordinal if calendar == own else int(frequency.holding_periods(own, calendar, np.array([ordinal]))[0])
 
         def column(period: Any, default: int) -> int:
             if period is None:

@@ -72,18 +72,22 @@ class Scenario(Result):
 
     @property
     def name(self) -> str:
+        """What tables, plots and files call it."""
         return self._state.name
 
     @property
     def fit(self) -> Fit:
+        """The estimates, with their model."""
         return self._state.fit
 
     @property
     def start(self) -> Any:
+        """The first period that is solved."""
         return self._state.calendar.period(self._state.first)
 
     @property
     def end(self) -> Any:
+        """The last period that is solved."""
         return self._state.calendar.period(self._state.last)
 
     @property
@@ -105,6 +109,7 @@ class Scenario(Result):
 
     @property
     def labels(self) -> Mapping[str, str]:
+        """The descriptions of variables."""
         return MappingProxyType(self._state.labels)
 
     @property
@@ -127,7 +132,14 @@ class Scenario(Result):
         return new_data.joined(self._state, self._simulation.paths).loc[: self.end]
 
     def derive(self, name: str) -> "Scenario":
-        """A copy under another name, whose baseline this is: `hold` measures distances from this solution."""
+        """A copy whose baseline this scenario is: its `hold` measures distances from this solution.
+
+        Args:
+            name: The name of the copy.
+
+        Returns:
+            A new scenario.
+        """
         return self._of(replace(self._state, name=_checked(name), reference=self._simulation.paths))
 
     def adjust(
@@ -140,9 +152,16 @@ class Scenario(Result):
         percent: ArrayLike | None = None,
         to: ArrayLike | None = None,
     ) -> "Scenario":
-        """Move an exogenous series, or revise history, from `start` to `end`: by default those of the scenario.
+        """Move an exogenous series, or revise history.
 
-        Give one of `by`, `percent` and `to`, as in `jaxecon.adjust`.
+        Args:
+            name: The series.
+            start, end: The first and the last period; by default those of the scenario.
+            by, percent, to: One of these: an amount to add, a change in percent, or new values. Each is a number, or
+                one for each period.
+
+        Returns:
+            A new scenario.
         """
         return self._of(changes.adjusted(self._state, name, start, end, {"by": by, "percent": percent, "to": to}))
 
@@ -155,7 +174,16 @@ class Scenario(Result):
         by: ArrayLike | None = None,
         to: ArrayLike | None = None,
     ) -> "Scenario":
-        """Change the add-factor of the equation `name` from `start` to `end`, `by` an amount or `to` a value."""
+        """Change the add-factor of an equation.
+
+        Args:
+            name: The variable of the equation.
+            start, end: The first and the last period; by default those of the scenario.
+            by, to: One of these: an amount to add, or new values. Each is a number, or one for each period.
+
+        Returns:
+            A new scenario.
+        """
         return self._of(changes.shifted(self._state, name, start, end, {"by": by, "to": to}))
 
     def hold(
@@ -168,10 +196,18 @@ class Scenario(Result):
         percent: ArrayLike | None = None,
         to: ArrayLike | None = None,
     ) -> "Scenario":
-        """Exogenize the variable `name` from `start` to `end`, beside any other ranges in which it is.
+        """Exogenize a variable, beside any other ranges in which it is. By default it stays on its baseline.
 
-        It takes the values `to`, or lies `by` an amount or a `percent` from its baseline; with none of them, on it. The
-        baseline is the scenario that this one was derived from, or else this one.
+        The baseline is the scenario that this one was derived from, or else this one.
+
+        Args:
+            name: An endogenous variable.
+            start, end: The first and the last period; by default those of the scenario.
+            by, percent, to: At most one of these: its distance from the baseline, that distance in percent, or its
+                values. Each is a number, or one for each period.
+
+        Returns:
+            A new scenario.
         """
         reference = self._state.reference
         reference = self._simulation.paths if reference is None and to is None else reference
@@ -184,25 +220,49 @@ class Scenario(Result):
         Args:
             rules: By series: a method of `series.extend`, such as "growth4"; a value; or `{"percent": 0.5}`.
             default: The rule of the others, or None to leave them.
+
+        Returns:
+            A new scenario.
         """
         return self._of(new_data.extended(self._state, rules, default))
 
     def keep_published(self, variables: Names | None = None) -> "Scenario":
-        """Hold endogenous variables, by default all, at their data for as long as those run on from `start`."""
+        """Hold endogenous variables at their data, for as long as those run on from `start`.
+
+        Args:
+            variables: Those to hold; by default all.
+
+        Returns:
+            A new scenario.
+        """
         return self._of(new_data.with_published(self._state, variables))
 
     def carry_residuals(self, equations: Names | None = None, periods: int = 4, decay: float = 0.7) -> "Scenario":
-        """Add the mean residual of the last `periods` to the add-factors, times `decay` to the power 1, 2, and so on.
+        """Add the mean of the last residuals to the add-factors, dying away.
 
-        The default `equations` are those that have a disturbance, and no AR term that carries it already.
+        Args:
+            equations: By default those that have a disturbance, and no AR term that carries it already.
+            periods: How many residuals the mean is taken over.
+            decay: The mean is multiplied by this to the power 1, 2, and so on.
+
+        Returns:
+            A new scenario.
         """
         return self._of(new_data.with_residuals(self._state, equations, periods, decay))
 
     def condition(self, given: Given, errors: Errors = None, through: Names | None = None) -> "Scenario":
-        """Add the most likely add-factors that meet the `given` values, such as a nowcast, and any given earlier.
+        """Add the most likely add-factors that meet some values, such as a nowcast, and any that were given earlier.
 
-        `errors` and `through` are `given_errors` and `through` of `forecast`. That verb and `stochastic_simulate` then
-        keep to the conditions too. A later change of the scenario drops those from its first period on.
+        `forecast` and `stochastic_simulate` then keep to the conditions too. A later change of the scenario drops those
+        from its first period on.
+
+        Args:
+            given: The values, by period and variable or expression, as in `forecast`.
+            errors: Their standard deviation: one for all, or a dict like `given`. By default they are met exactly.
+            through: The equations that give way; by default all that have a disturbance.
+
+        Returns:
+            A new scenario.
         """
         return self._of(changes.conditioned_on(self._state, self._verb_arguments(False), given, errors, through))
 
@@ -216,6 +276,7 @@ class Scenario(Result):
         return arguments | ({} if solved else changes.as_arguments(state.conditions, state))
 
     def to_frame(self) -> pd.DataFrame:
+        """The solution, with a row for each period and variable."""
         return tidy(value=self._simulation.paths)
 
     def _view(self) -> Summary:

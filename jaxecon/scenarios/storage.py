@@ -33,7 +33,12 @@ def by_name(scenarios: Any) -> dict[str, Scenario]:
 
 
 def save_scenarios(scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario], path: PathLike) -> None:
-    """Write `scenarios`, with their fits and data, to one JSON file at `path`: whole, or not at all."""
+    """Write scenarios, with their fits and data, to one JSON file: whole, or not at all.
+
+    Args:
+        scenarios: One, or a list or dict of some whose names differ.
+        path: The file to write.
+    """
     fits: dict[Fit, int] = {}
     series: dict[str, int] = {}  # each distinct column once, as text
 
@@ -68,7 +73,14 @@ def save_scenarios(scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scena
 
 
 def load_scenarios(path: PathLike) -> dict[str, Scenario]:
-    """The scenarios that `save_scenarios` wrote to `path`, by name. Loading runs no code from the file."""
+    """Read saved scenarios. Loading runs no code from the file.
+
+    Args:
+        path: A file that `save_scenarios` wrote.
+
+    Returns:
+        The scenarios, by name.
+    """
 
     def restore(content: dict[str, Any], version: int) -> dict[str, Scenario]:
         fits = [fit_of(storage.from_content(each["fit"], each["version"], file_name(path))) for each in content["fits"]]

@@ -25,14 +25,21 @@ def adjust(
     percent: ArrayLike | None = None,
     to: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """A copy of data or add-factors with one series changed from `start` to `end`, both included.
+    """Change one series of the data, or of the add-factors, over some periods.
 
-    Give one of `by` (an amount to add), `percent` (a change in percent of the level) and `to` (new values): a number,
-    a number for each period, or a Series on periods. `to` may reach beyond the frame, which then gets longer.
-    An empty `pandas.DataFrame()` stands for add-factors that are all zero. That result, and any table of add-factors
-    that jaxecon has made, can be adjusted for any equation and period.
+    Give one of `by`, `percent` and `to`: a number, a number for each period, or a Series on periods.
 
-    The copy lists the changes made so far in its `attrs["jaxecon.adjusted"]`.
+    Args:
+        frame: Data or add-factors. An empty `pandas.DataFrame()` stands for add-factors that are all zero. That result,
+            and any table of add-factors that jaxecon has made, can be adjusted for any equation and period.
+        name: The series.
+        start, end: The first and the last period that change.
+        by: An amount to add.
+        percent: A change in percent of the level.
+        to: New values. They may reach beyond the frame, which then gets longer.
+
+    Returns:
+        A copy, which lists the changes made so far in its `attrs["jaxecon.adjusted"]`.
     """
     given = {key: value for key, value in (("by", by), ("percent", percent), ("to", to)) if value is not None}
     if len(given) != 1:

@@ -27,10 +27,16 @@ def paths_of(run: Any) -> Any:
 def compare(
     scenario: Any, baseline: Any, *, percent: bool = False, variables: str | Iterable[str] | None = None
 ) -> pd.DataFrame:
-    """The scenario minus the baseline, or with `percent` 100 (scenario / baseline - 1), in the periods of both.
+    """The scenario minus the baseline.
 
-    Each is a DataFrame or a result with `.paths`; a stochastic simulation stands for its mean. `variables` defaults to
-    all the series they share.
+    Args:
+        scenario, baseline: Each a DataFrame, a `Scenario` or a result with `paths`. A stochastic simulation stands for
+            its mean.
+        percent: Give 100 (scenario / baseline - 1) instead.
+        variables: By default all the series that they share.
+
+    Returns:
+        A row for each period of both, and a column for each variable.
     """
     scenario = paths_of(scenario)
     baseline = paths_of(baseline)

@@ -8,10 +8,15 @@ from jaxecon.series.operand import Operand
 
 
 def ends(data: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    """A row for each series, those that end earliest first: the ragged edge of the data.
+    """The ragged edge of the data.
 
-    The columns are its `first` and `last` published period, the number of `gaps` between them, and the period that it
-    has been `extended_to`, if `extend` has made up later values.
+    Args:
+        data: A Series or a DataFrame on periods.
+
+    Returns:
+        A row for each series, those that end earliest first. The columns are its `first` and `last` published period,
+        the number of `gaps` between them, and the period that it has been `extended_to`, if `extend` has made up later
+        values.
     """
     operand = Operand.of(data)
     table = operand.table

@@ -24,18 +24,24 @@ def extend(
     percent: float | None = None,
     variables: str | Iterable[str] | None = None,
 ) -> Data:
-    """Extend each series back to `start` and on to `end`, from its own first and last observation.
+    """Extend each series from its own first and last observation.
 
-    Give one of `method`, `value` (a number to fill in) and `percent` (growth from each period to the next). Methods:
+    Give at most one of `method`, `value` and `percent`. Observations and the gaps between them are kept, and a series
+    without any observation stays empty.
 
-    "constant" (the default) repeats the last observation, and "mean4" the mean of the last four.
-    "linear" keeps the last difference, and "quadratic" the last second difference.
-    "growth" keeps the last growth rate, and "growth4" that of the last four observations on the four before.
-    "zero" fills in zeros, and "missing" only lengthens the index.
+    Args:
+        data: A Series or a DataFrame on periods.
+        start, end: How far back, and how far on, to extend. One may be left out.
+        method: "constant" (the default) repeats the last observation, and "mean4" the mean of the last four. "linear"
+            keeps the last difference, and "quadratic" the last second difference. "growth" keeps the last growth rate,
+            and "growth4" that of the last four observations on the four before. "zero" fills in zeros, and "missing"
+            only lengthens the index.
+        value: A number to fill in.
+        percent: The growth from each period to the next.
+        variables: The series to extend; by default all.
 
-    Observations and the gaps between them are kept, and a series without any observation stays empty. With
-    `variables`, only those series are extended. The result remembers which values were made up, and `estimate` warns if
-    it reads one.
+    Returns:
+        The longer data. They remember which values were made up, and `estimate` warns if it reads one.
     """
     if sum(choice is not None for choice in (method, value, percent)) > 1:
         raise DataError("extend takes only one of method=, value= and percent=.")

@@ -10,17 +10,23 @@ from jaxecon.series.operand import Data, Operand
 
 
 def aggregate(data: Data, frequency: str | int, method: str, *, skip_missing: bool = False) -> Data:
-    """Convert to a lower frequency by the "sum", "mean" or "stock" (the closing value) of each period.
+    """Convert to a lower frequency. A week belongs to the period that holds its middle day.
 
-    Periods that the data cover only in part are left out; a stock needs only the period's end. A missing value makes
-    the result missing, unless `skip_missing`. A week belongs to the period that holds its middle day.
+    Args:
+        data: A Series or a DataFrame on periods.
+        frequency: Such as "annual", or the periods in a year.
+        method: "sum", "mean", or "stock" for the closing value.
+        skip_missing: Pass over a missing value, which otherwise makes its period missing.
+
+    Returns:
+        The periods that the data cover whole. A stock needs only the period's end.
     """
     check_choice("method", method, ("sum", "mean", "stock"))
     operand = Operand.of(data)
     table, coarse = operand.table, Calendar.named(frequency)
     if coarse.per_year >= table.calendar.per_year:
         raise DataError(f"{coarse.name} is not a lower frequency than {table.calendar.name}. See disaggregate.")
-    owners = _owners(table.calendar, coarse, np.arange(table.first - 1, table.last + 2))
+    owners = holding_periods(table.calendar, coarse, np.arange(table.first - 1, table.last + 2))
     first, last = int(owners[1] if method == "stock" else owners[0] + 1), int(owners[-1] - 1)
     if last < first:
         raise DataError(f"the data do not cover a whole {coarse.name} period.")
@@ -35,10 +41,16 @@ def aggregate(data: Data, frequency: str | int, method: str, *, skip_missing: bo
 
 
 def disaggregate(data: Data, frequency: str | int, method: str = "repeat") -> Data:
-    """Convert to a higher frequency: "repeat" each value, or interpolate along straight lines between the values.
+    """Convert to a higher frequency. Levels are kept, so divide a flow by the number of its parts.
 
-    To interpolate, name where in its period each value stands: "start", "center" or "end". The result then runs from
-    the first of those points to the last. Levels are kept: divide a flow by the number of its parts.
+    Args:
+        data: A Series or a DataFrame on periods.
+        frequency: Such as "monthly", or the periods in a year.
+        method: "repeat" each value. Or interpolate along straight lines between values that stand at the "start",
+            "center" or "end" of their periods.
+
+    Returns:
+        The data on the shorter periods. An interpolation runs from the place of the first value to that of the last.
     """
     check_choice("method", method, ("repeat", "start", "center", "end"))
     operand = Operand.of(data)
@@ -49,7 +61,7 @@ def disaggregate(data: Data, frequency: str | int, method: str = "repeat") -> Da
     check_span(high - low)
     check_size("the result", 0, 0, (high - low) * len(table.names))
     ordinals = np.arange(low, high + 1)
-    rows = _owners(fine, table.calendar, ordinals) - table.first
+    rows = holding_periods(fine, table.calendar, ordinals) - table.first
     values = operand.values(table.first, table.last - table.first + 1)
     inside = (rows >= 0) & (rows < len(values))
     ordinals, rows = ordinals[inside], rows[inside]
@@ -67,7 +79,7 @@ def disaggregate(data: Data, frequency: str | int, method: str = "repeat") -> Da
     return operand.result(values[left] + weights[:, None] * (values[right] - values[left]), int(knots[0]), fine)
 
 
-def _owners(fine: Calendar, coarse: Calendar, ordinals: np.ndarray) -> np.ndarray:
+def holding_periods(fine: Calendar, coarse: Calendar, ordinals: np.ndarray) -> np.ndarray:
     """The coarse period to which each fine period belongs."""
     first, last = fine.first_days(ordinals), fine.first_days(ordinals + 1) - np.timedelta64(1, "D")
     weeks = fine.per_year in (52, 53) and coarse.per_year < 52

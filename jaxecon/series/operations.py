@@ -14,7 +14,15 @@ from jaxecon.series.operand import Data, Operand
 
 
 def period(when: PeriodLike, frequency: str | int) -> pd.Period | pd.Timestamp:
-    """The index label of a period, given as a date, a (year, period) pair or text, for use with `.loc`."""
+    """The label of a period in an index, for use with `.loc`.
+
+    Args:
+        when: A date, a (year, period) pair or text.
+        frequency: Such as "quarterly", or the periods in a year.
+
+    Returns:
+        A `pandas.Period`, or the first day at a frequency that pandas lacks.
+    """
     calendar = Calendar.named(frequency)
     return calendar.period(calendar.ordinal(when))
 
@@ -22,7 +30,17 @@ def period(when: PeriodLike, frequency: str | int) -> pd.Period | pd.Timestamp:
 def create(
     values: ArrayLike, start: PeriodLike, frequency: str | int | None = None, *, name: str | None = None
 ) -> pd.Series:
-    """A series on consecutive periods. `frequency` is needed unless `start` shows it, as "2020Q1" does."""
+    """Make a series from its values.
+
+    Args:
+        values: One number for each period.
+        start: The first period.
+        frequency: Needed unless `start` shows it, as "2020Q1" does.
+        name: Of the series.
+
+    Returns:
+        A float64 Series on consecutive periods.
+    """
     calendar = calendar_of(start) if frequency is None else Calendar.named(frequency)
     if calendar is None:
         raise DataError(f'start={start!r} does not show a frequency. Pass frequency=, such as "quarterly".')
@@ -36,7 +54,16 @@ def create(
 
 
 def project(data: Data, start: PeriodLike, end: PeriodLike, *, pad: bool = False) -> Data:
-    """The data from `start` to `end`. With `pad`, periods beyond the data are included, as missing values."""
+    """Cut the data to a range.
+
+    Args:
+        data: A Series or a DataFrame on periods.
+        start, end: The first and the last period.
+        pad: Include periods beyond the data, as missing values.
+
+    Returns:
+        The data from `start` to `end`.
+    """
     operand = Operand.of(data)
     table = operand.table
     first, count = table.calendar.span(start, end)
@@ -49,10 +76,16 @@ def project(data: Data, start: PeriodLike, end: PeriodLike, *, pad: bool = False
 
 
 def merge(*data: Data, method: str = "first", skip_missing: bool = True) -> Data:
-    """Combine series, or tables column by column, over all their periods.
+    """Combine series, or tables column by column.
 
-    Each period gets the "first" observation in the order of the arguments, or their "sum", "mean", "min" or "max".
-    Without `skip_missing`, a value that is missing from any argument (for "first", from the first) is missing.
+    Args:
+        *data: All Series, or all DataFrames.
+        method: Each period gets the "first" observation in the order of the arguments, or their "sum", "mean", "min" or
+            "max".
+        skip_missing: If False, a value that is missing from any argument (for "first", from the first) is missing.
+
+    Returns:
+        One Series or DataFrame over all their periods.
     """
     check_choice("method", method, ("first", "sum", "mean", "min", "max"))
     template, first, stack = _align(data)
@@ -70,7 +103,16 @@ def merge(*data: Data, method: str = "first", skip_missing: bool = True) -> Data
 
 
 def join(earlier: Data, later: Data, *, at: PeriodLike | None = None, allow_gap: bool = False) -> Data:
-    """`earlier` before the period `at`, and `later` from then on. `at` defaults to the first period of `later`."""
+    """Continue one series, or table, with another.
+
+    Args:
+        earlier, later: Two Series, or two DataFrames.
+        at: The first period to take from `later`; by default its own first.
+        allow_gap: Leave a gap between them missing, which is otherwise an error.
+
+    Returns:
+        `earlier` before the period `at`, and `later` from then on.
+    """
     template, first, stack = _align((earlier, later))
     calendar = template.table.calendar
     old, new = Operand.of(earlier, calendar=calendar).table, Operand.of(later, calendar=calendar).table
@@ -87,7 +129,16 @@ def join(earlier: Data, later: Data, *, at: PeriodLike | None = None, allow_gap:
 
 
 def rebase(data: Data, start: PeriodLike, end: PeriodLike | None = None) -> Data:
-    """Index numbers whose mean is 100 in the base: a year, a period, or the range from `start` to `end`."""
+    """Convert to index numbers.
+
+    Args:
+        data: A Series or a DataFrame on periods.
+        start: The base: a year or a period, or the first of a range.
+        end: The last of that range.
+
+    Returns:
+        The data, scaled so that the mean of each series in the base is 100.
+    """
     operand = Operand.of(data)
     table, calendar = operand.table, operand.table.calendar
     end = start if end is None else end

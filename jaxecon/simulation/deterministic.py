@@ -26,7 +26,12 @@ from jaxecon.simulation.prepare import prepare
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
-    """`paths` has a row for each period and a column for each endogenous variable."""
+    """The result of `simulate`.
+
+    Attributes:
+        paths: The solution, with a row for each period and a column for each endogenous variable.
+        kind: "dynamic", "static" or "residual".
+    """
 
     paths: pd.DataFrame
     kind: str
@@ -47,6 +52,7 @@ class Simulation(Result):
         return self._run.frame(each_equation.gaps(self._run))
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each period and variable, with the columns `simulated` and `actual`."""
         return tidy(simulated=self.paths, actual=self.actual)
 
     def _view(self) -> Summary:
@@ -73,18 +79,32 @@ def simulate(
 ) -> Simulation:
     """Solve the model from `start` to `end`. Past the end of the endogenous data this is a forecast.
 
-    kind: "dynamic" takes lags from the solution and "static" from the data; "residual" evaluates each equation
-        by itself on the data.
-    add_factors: by period and equation, added to the right side, or to the add-factor that the equation declares.
-        Missing values count as zero.
-    exogenize: variables that take their data: names, or a dict from name to True, (first, last) or a list of those.
-    solver: "auto", "newton" or "gauss-seidel". tol: the relative error allowed in the solution.
-    device: "cpu", "gpu", "gpu:1" or a JAX device; by default JAX's own choice.
-    solver_iterations: the most iterations for one period, or with leads for all together, over all starts.
-    terminal: what leads read after `end`: the "data", the last "level", or a path at the last rate of "growth"; or a
-        dict of these by variable.
-    news: a dict from a period to the inputs that become known in it, unforeseen: a DataFrame in place of `data`, or a
-        dict of "data", "add_factors" and "exogenize".
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
+        data: A column for each series, and a row for each period. Inside the range, the endogenous series are only
+            start values, and may be absent.
+        start, end: The first and the last period, such as 1941 or "2040Q1".
+        kind: "dynamic" takes lags from the solution and "static" from the data. "residual" evaluates each equation by
+            itself on the data.
+        add_factors: By period and equation. They are added to the right side, or to the add-factor that the equation
+            declares. Missing values count as zero.
+        exogenize: Variables that take their data: names, or a dict from name to True, (first, last) or a list of those.
+        solver: "auto", "newton" or "gauss-seidel".
+        tol: The relative error allowed in the solution, as a fraction.
+        device: "cpu", "gpu", "gpu:1" or a JAX device; by default JAX's own choice.
+        solver_iterations: The most iterations for one period, or with leads for all together, over all starts.
+        terminal: What leads read after `end`: the "data", the last "level", or a path at the last rate of "growth". Or
+            a dict of these by variable.
+        news: A dict from a period to the inputs that become known in it, unforeseen: a DataFrame in place of `data`, or
+            a dict of "data", "add_factors" and "exogenize".
+
+    Returns:
+        A `Simulation`, whose `paths` are the solution.
+
+    Raises:
+        DataError: An input is missing. One error names every series and period.
+        SolveError: A period has no solution that could be found.
     """
     check_choice("kind", kind, ("dynamic", "static", "residual"))
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
@@ -122,7 +142,18 @@ def tracking_add_factors(
     solver_iterations: int | None = None,
     terminal: Terminal = "data",
 ) -> pd.DataFrame:
-    """The add-factors, on top of any that are given, with which `simulate` replays the data from `start` to `end`."""
+    """The add-factors with which `simulate` replays the data from `start` to `end`.
+
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
+        data: A column for each series, with every endogenous variable over the range.
+        start, end: The first and the last period, such as 1941 or "2040Q1".
+        add_factors, exogenize, solver, tol, device, solver_iterations, terminal: As in `simulate`.
+
+    Returns:
+        A row for each period and a column for each equation. They come on top of any `add_factors` that are given.
+    """
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
     _, run = prepare(fit, data, start, end, options, "residual")
     run.history.require([Leaf("series", name) for name in run.model.endogenous], run.first, run.periods, "tracking")

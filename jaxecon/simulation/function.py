@@ -22,9 +22,11 @@ from jaxecon.simulation.prepare import prepare
 
 
 class SolutionFunction:
-    """Call it for the paths, an array of `periods` by `model.endogenous`, with NaN from a period that fails on.
+    """The result of `as_function`: the solution as a pure JAX function. Call it for the paths.
 
-    Each argument replaces its entry in `inputs`: as a whole array, or by a dict or DataFrame of some columns.
+    Attributes:
+        model: The model, whose `endogenous` variables are the columns of the paths.
+        periods: The periods of their rows.
     """
 
     def __init__(self, run: Run) -> None:
@@ -54,6 +56,20 @@ class SolutionFunction:
         add_factors: Any = None,
         disturbances: Any = None,
     ) -> Any:
+        """Solve the model. Each argument replaces its entry in `inputs`, whole or by a dict of some named columns.
+
+        pandas objects are read by their labels. With JAX arrays, work inside `with jax.enable_x64(True):`.
+
+        Args:
+            coefficients: In the order of `fit.params`, or by names such as "cn.a2".
+            initial: The endogenous variables in the periods before the first.
+            exogenous: Periods by `model.exogenous`.
+            add_factors: Periods by `model.endogenous`.
+            disturbances: As add-factors, but they carry through AR terms.
+
+        Returns:
+            An array of `periods` by `model.endogenous`, which is NaN from a period that fails on.
+        """
         import jax
         import jax.numpy as jnp
 
@@ -129,7 +145,19 @@ def as_function(
     solver_iterations: int | None = None,
     terminal: Terminal = "data",
 ) -> SolutionFunction:
-    """What `simulate` computes, as a function of arrays with exact derivatives, forward and reverse, to any order."""
+    """What `simulate` computes, as a function of arrays with exact derivatives, forward and reverse, to any order.
+
+    Args:
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
+        data: The series from which the function takes its default inputs.
+        start, end: The first and the last period, such as 1941 or "2040Q1".
+        kind: "dynamic" takes lags from the solution, and "static" from the data.
+        add_factors, exogenize, solver, tol, device, solver_iterations, terminal: As in `simulate`.
+
+    Returns:
+        A `SolutionFunction`, for use inside `jit`, `vmap` and `grad`.
+    """
     check_choice("kind", kind, ("dynamic", "static"))
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
     return SolutionFunction(prepare(fit, data, start, end, options, kind).run)

@@ -11,10 +11,18 @@ from jaxecon.series.comparison import paths_of
 
 
 def goodness_of_fit(paths: pd.DataFrame | Any, data: pd.DataFrame) -> pd.DataFrame:
-    """A row for each variable of `paths` (a DataFrame or a result with `.paths`), over the periods that have data.
+    """How well paths track the data, over the periods that have both.
 
-    A stochastic simulation stands for its mean. A measure that does not exist is NaN: MAPE for a variable that is
-    zero or changes sign, and those on relative changes for one that changes from zero.
+    Args:
+        paths: A DataFrame by period and variable, or a result with `paths`. A stochastic simulation stands for its
+            mean.
+        data: The actual values.
+
+    Returns:
+        A row for each variable, with the means, `rmse`, `relative_rmse`, `mape` and `theil_u`, and the regressions of
+        actual on simulated values, in levels and in relative changes. A measure that does not exist is NaN, as is
+        `mape` for a variable that is zero or changes sign, and those on relative changes for one that changes from
+        zero.
     """
     simulated = Table.from_frame(paths_of(paths), "paths")
     table = Table.from_frame(data, "data", simulated.calendar)

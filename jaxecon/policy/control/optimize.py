@@ -73,7 +73,8 @@ def optimize(
     """Search by exact gradients. The optimum is local: the best that the starts lead to, on either side of a floor.
 
     Args:
-        fit: Estimates, or a model with nothing to estimate.
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
         data: The exogenous values and the lags, and any other series that the objective or a constraint reads.
         start, end: The periods to solve.
         minimize, maximize: An expression, summed over the periods; or a JAX function from a dict of paths to one

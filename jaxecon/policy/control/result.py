@@ -15,11 +15,21 @@ from jaxecon.policy.control.lagrangian import Ends
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Control(Result):
-    """`simulate` of `fit` on `data` with `add_factors` gives `paths`, which are those without disturbances.
+    """The result of `optimize`.
 
-    `gradient_norm` is that of the Lagrangian within the bounds, relative to its slope and curvature. `active`
-    lists the bounds and constraints that bind, with the gain in the objective from one unit of slack. `starts` tells
-    where each start led.
+    Attributes:
+        objective: Its value at the optimum; with `replications`, its mean over the draws.
+        objective_std_error: The sampling error of that mean, or zero if nothing is drawn.
+        instruments: Their whole values, by period.
+        coefficients: Those that were chosen.
+        paths: The solution at the optimum, without disturbances.
+        converged: Whether the constraints hold and `gradient_norm` is within `gradient_tol`.
+        gradient_norm: That of the Lagrangian within the bounds, relative to its slope and curvature.
+        iterations: The steps of the whole search.
+        active: The bounds and constraints that bind. `shadow_price` is the gain in the objective from one unit of
+            slack.
+        starts: For each start, the `objective` that it led to, and whether it `converged` and is `feasible`.
+        fit, data, add_factors: The inputs with which `simulate` gives `paths`.
     """
 
     objective: float
@@ -37,6 +47,7 @@ class Control(Result):
     add_factors: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each instrument and period, and for each chosen coefficient, with its `value`."""
         rule = pd.DataFrame({"variable": self.coefficients.index.map(".".join), "value": self.coefficients.to_numpy()})
         return pd.concat([part for part in (tidy(value=self.instruments), rule) if len(part)], ignore_index=True)
 

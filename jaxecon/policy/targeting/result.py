@@ -15,9 +15,16 @@ from jaxecon.policy.targeting.uncertainty import instrument_variances, is_regula
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Targeting(Result):
-    """`instruments` holds whole values, and `changes` their distance from the start. `misses` is path minus target.
+    """The result of `target`. Each table has a row for each period.
 
-    `simulate` on `data` with `add_factors`, and of the same `kind`, gives `paths`.
+    Attributes:
+        instruments: Their whole values.
+        changes: Their distance from the values that were given.
+        paths: The solution with those instruments.
+        misses: Path minus target; NaN where there is no target.
+        met: Whether all targets are met.
+        iterations: The Newton steps of the search.
+        data, add_factors: The inputs with which `simulate`, of the same `kind`, gives `paths`.
     """
 
     instruments: pd.DataFrame
@@ -58,6 +65,7 @@ class Targeting(Result):
         return self._errors()
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each period and instrument, with its value, its `change` and its `std_error`."""
         return tidy(instrument=self.instruments, change=self.changes, std_error=self._errors())
 
     def _view(self) -> Summary:

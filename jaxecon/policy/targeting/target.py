@@ -50,7 +50,8 @@ def target(
     """Move the instruments, as little as will do, until the model meets the targets.
 
     Args:
-        fit: Estimates, or a model with nothing to estimate.
+        fit: Estimates, or a model with nothing to estimate. Or a `Scenario`, which supplies `data`, the range, its
+            add-factors and what it exogenizes.
         data: The exogenous values and the lags.
         targets: A row for each period, and a column for each endogenous variable or expression, such as
             "TSDELTAP(y)". NaN is no target.
