@@ -27,7 +27,8 @@ def key_of(*parts: object) -> str:
 @functools.cache
 def _own_code() -> str:
     """A digest of the package's source. If that is absent, or newer than what runs, no other process shares it."""
-    digest, paths = hashlib.sha256(), sorted(Path(__file__).parent.rglob("*.py"))
+    digest = hashlib.sha256()
+    paths = sorted(Path(__file__).parent.rglob("*.py"))
     with contextlib.suppress(OSError):
         for path in paths:
             digest.update(path.read_bytes())

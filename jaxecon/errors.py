@@ -44,9 +44,12 @@ def warn(message: str) -> None:
     if (collected := _COLLECTED.get()) is not None:
         collected.append(message)
         return
-    package, level, frame = os.path.dirname(__file__), 1, inspect.currentframe()
+    package = os.path.dirname(__file__)
+    level = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith((package, functools.__file__)):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, JaxeconWarning, stacklevel=level)
 
 

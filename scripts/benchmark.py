@@ -65,7 +65,8 @@ ALONE = {
 
 class Bench:
     def __init__(self, options: argparse.Namespace, folder: Path) -> None:
-        self.options, self.folder = options, folder
+        self.options = options
+        self.folder = folder
         self.environment = os.environ | {"BENCHMARK_DEVICE": options.device or "", "XDG_CACHE_HOME": f"{folder}/cache"}
         self.environment["JAXECON_CACHE"] = "off"  # so that a first call is a first call
         self.measure = functools.cache(self._measure)
@@ -82,10 +83,8 @@ class Bench:
         return str(home / "bin" / "python")
 
     def seconds(self, *command: Any, cached: bool = False) -> float:
-        environment, began = (
-            self.environment | {"JAXECON_CACHE": "on"} if cached else self.environment,
-            time.perf_counter(),
-        )
+        environment = self.environment | {"JAXECON_CACHE": "on"} if cached else self.environment
+        began = time.perf_counter()
         subprocess.run(command, check=True, cwd=self.folder, env=environment, stdout=subprocess.DEVNULL)
         return time.perf_counter() - began
 
@@ -105,10 +104,8 @@ class Bench:
             size = abs(ours["result"]).max(axis=-2 if ours["result"].ndim > 1 else 0, keepdims=True)
             largest = (abs(ours["result"] - theirs["result"]) / (1 + size)).max()
             gap = f"{largest:.0e}" + " DISAGREES" * (not largest <= contest.allowed), largest <= contest.allowed
-        ratio, rival = (
-            theirs["best"] / ours["best"],
-            contest.side + f", {contest.against}" * (contest.against != contest.work),
-        )
+        ratio = theirs["best"] / ours["best"]
+        rival = contest.side + f", {contest.against}" * (contest.against != contest.work)
         cells = [contest.title, f"{ours['first']:.2g}", f"{ours['best']:.3g}", rival, f"{theirs['best']:.3g}"]
         return row(*cells, f"{ratio:.3g}", judged(contest.target, ratio >= contest.target), gap[0]), gap[1]
 
@@ -119,7 +116,8 @@ class Bench:
             seconds = self.seconds(*self.command(side, "morning", 0), cached=cached)
             return seconds, np.load(self.folder / "found.npz")["result"]
 
-        times, gap = [], 0.0
+        times = []
+        gap = 0.0
         for _ in range(self.options.turns):
             shutil.rmtree(self.folder / "cache", ignore_errors=True)
             seconds, results = zip(*(process(side, True) for side in ("bimets", "jaxecon", "jaxecon")), strict=True)

@@ -60,7 +60,8 @@ def original(cases: Path, name: str) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
     if name == "us_macro":
         model, data = je.examples.load(name)
         return model, data, je.estimate(model, data).residuals
-    model, data = je.read_model(cases / name / "model.mdl"), je.read_data(cases / name / "data.csv")
+    model = je.read_model(cases / name / "model.mdl")
+    data = je.read_data(cases / name / "data.csv")
     return model, data.loc["2034Q1":], pd.read_csv(cases / name / "historical_shocks.csv", index_col=0)
 
 
@@ -83,13 +84,16 @@ def forecast_seconds(arguments: dict[str, Any], variables: list[str]) -> float:
 
 
 def measure(cases: Path, name: str, device: str | None, copies: int, periods: int, replications: int) -> list[float]:
-    family, (single, data, history) = FAMILIES[name], original(cases, name)
+    family = FAMILIES[name]
+    (single, data, history) = original(cases, name)
     span = pd.Period(family.start), pd.Period(family.start) + periods - 1
     if name == "frbus":  # its data run far ahead, and it has no sample to keep
         data = data.loc[: span[1] + 1]
-    text, data = linked_text(single, family, copies), side_by_side(data, copies)
+    text = linked_text(single, family, copies)
+    data = side_by_side(data, copies)
     model, reading, _ = measured(lambda: je.parse_model(text), 0)
-    began, feedback = time.perf_counter(), len(model.feedback)
+    began = time.perf_counter()
+    feedback = len(model.feedback)
     ordering = time.perf_counter() - began
     fit = je.estimate(model, data)
     added = je.tracking_add_factors(fit, data, *span)

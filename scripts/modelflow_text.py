@@ -14,7 +14,8 @@ _FORMS = {
 
 def modelflow_text(model: Any) -> str:
     """The add-factor of x is X_ADD. Every IF> must have a branch that holds."""
-    system, text = system_of(model), {}
+    system = system_of(model)
+    text = {}
     for number in system.graph.below(system.values):
         op, args, value = system.graph.nodes[number]
         if op == "leaf":

@@ -9,7 +9,8 @@ import jaxecon as je
 
 def main() -> None:
     model, data = je.examples.load("us_macro")
-    fit, span = je.estimate(model, data, "2sls"), ("2003Q1", "2007Q4")
+    fit = je.estimate(model, data, "2sls")
+    span = ("2003Q1", "2007Q4")
     draws = je.stochastic_simulate(fit, data, *span, replications=20_000, variables="unemp")
     effects = je.multipliers(fit, data, *span, instruments="gov", targets="gdp", sustained=True)
 

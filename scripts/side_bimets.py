@@ -39,7 +39,8 @@ def moments(found: Any, names: list[str]) -> Any:
 
 
 def replications(cases: Path) -> Work:
-    model, added = bound(cases / "frbus"), read(cases / "frbus" / "tracking_add_factors.csv", 0.0)
+    model = bound(cases / "frbus")
+    added = read(cases / "frbus" / "tracking_add_factors.csv", 0.0)
     array, names = frbus_shocks(cases)
     shocks = {name: bimets.StochasticDisturbance("MATRIX", array[:, :, at].T.copy()) for at, name in enumerate(names)}
     options = {"coefficients": {}, "time_range": SPAN, "constant_adjustments": added, "replicas": 1000, **NEWTON}
@@ -52,7 +53,8 @@ def replications(cases: Path) -> Work:
 
 
 def multipliers(cases: Path) -> Work:
-    model, added = bound(cases / "frbus"), read(cases / "frbus" / "tracking_add_factors.csv", 0.0)
+    model = bound(cases / "frbus")
+    added = read(cases / "frbus" / "tracking_add_factors.csv", 0.0)
     options = {"coefficients": {}, "time_range": SPAN, "constant_adjustments": added, **NEWTON}
     return lambda: bimets.multiplier_matrix(model, targets=TARGETS, instruments=INSTRUMENTS, **options).matrix
 

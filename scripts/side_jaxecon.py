@@ -37,8 +37,10 @@ def rate_shock(cases: Path, name: str, end: str) -> Work:
 
 
 def world_bank(cases: Path) -> Work:
-    model, data = je.read_model(cases.parent / WORLD_BANK), je.read_data(cases.parent / WORLD_BANK)
-    data, order = je.adjust(data, "WLDFCRUDE_PETRO", 2025, 2040, percent=20), np.argsort(model.endogenous)
+    model = je.read_model(cases.parent / WORLD_BANK)
+    data = je.read_data(cases.parent / WORLD_BANK)
+    data = je.adjust(data, "WLDFCRUDE_PETRO", 2025, 2040, percent=20)
+    order = np.argsort(model.endogenous)
     return lambda: je.simulate(model, data, 2016, 2040, device=DEVICE).paths.to_numpy()[:, order]
 
 
@@ -82,8 +84,10 @@ def morning(cases: Path) -> Work:
 
 def novelty(cases: Path) -> Work:
     """For 60 calls with a random horizon and random lists, how much longer each takes than its repeat."""
-    arguments, random = frbus(cases, "tracking"), np.random.default_rng(0)
-    model, start = arguments["fit"], pd.Period("2040Q1")
+    arguments = frbus(cases, "tracking")
+    random = np.random.default_rng(0)
+    model = arguments["fit"]
+    start = pd.Period("2040Q1")
     arguments["add_factors"] = je.tracking_add_factors(model, arguments["data"], start, start + 59)
     shocks = je.Bootstrap(pd.read_csv(cases / "frbus" / "historical_shocks.csv", index_col=0) / 4)
 
@@ -109,7 +113,8 @@ def novelty(cases: Path) -> Work:
 def attribution(cases: Path, one_by_one: bool) -> Work:
     """Of GDP. Each add-factor moves by a random share of its equation's usual disturbance, or by a hair without one."""
     arguments = frbus(cases, "tracking")
-    model, base = arguments["fit"], je.simulate(**arguments)
+    model = arguments["fit"]
+    base = je.simulate(**arguments)
     added = arguments["add_factors"].reindex(index=base.paths.index, columns=list(model.endogenous)).fillna(0.0)
     sizes = pd.read_csv(cases / "frbus" / "historical_shocks.csv", index_col=0).std().reindex(added.columns) / 10
     changes = sizes.fillna(1e-5).to_numpy() * np.random.default_rng(0).standard_normal(added.shape)
@@ -155,7 +160,8 @@ def control(cases: Path, gradient: bool) -> Work:
     import jax
 
     model, data = load(cases, "frbus")
-    span, columns = ("2040Q1", "2049Q4"), [model.endogenous.index(name) for name in TARGETS[1:]]
+    span = ("2040Q1", "2049Q4")
+    columns = [model.endogenous.index(name) for name in TARGETS[1:]]
     added = je.tracking_add_factors(model, data, *span)
     added.loc[added.index[:4], "eco"] -= 0.004
     function = je.as_function(model, data, *span, add_factors=added, device=DEVICE)
@@ -163,7 +169,8 @@ def control(cases: Path, gradient: bool) -> Work:
     def loss(add_factors: Any) -> Any:
         return (function(add_factors=add_factors)[:, columns] ** 2).sum()
 
-    compiled, start = jax.jit(jax.grad(loss) if gradient else loss), function.inputs["add_factors"]
+    compiled = jax.jit(jax.grad(loss) if gradient else loss)
+    start = function.inputs["add_factors"]
 
     def work() -> Any:
         with jax.enable_x64(True):

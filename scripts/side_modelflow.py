@@ -9,7 +9,8 @@ from timing import WORLD_BANK, Work, serve
 
 def scenario(cases: Path) -> Work:
     """The benchmark has written the model in ModelFlow's language to the current folder."""
-    flow, data = model(Path("frbus.frm").read_text()), pd.read_csv(cases / "frbus" / "data.csv", index_col=0)
+    flow = model(Path("frbus.frm").read_text())
+    data = pd.read_csv(cases / "frbus" / "data.csv", index_col=0)
     added = pd.read_csv(cases / "frbus" / "rate_shock_add_factors.csv", index_col=0).add_suffix("_ADD")
     bank = data.join(added).loc["2035Q1":"2045Q4"].rename(columns=str.upper)
     bank = bank.reindex(columns=sorted(flow.allvar)).fillna(0.0).set_axis(pd.PeriodIndex(bank.index, freq="Q"))

@@ -11,7 +11,8 @@ import numpy as np
 
 Work = Callable[[], Any]
 
-INSTRUMENTS, TARGETS = ["rffintay", "eco", "egfe", "poilr", "trp"], ["xgdp", "lur", "picxfe", "rff"]
+INSTRUMENTS = ["rffintay", "eco", "egfe", "poilr", "trp"]
+TARGETS = ["xgdp", "lur", "picxfe", "rff"]
 # A morning's work on FRB/US: the end of each scenario, and the (instruments, targets) of each question.
 ENDS = [(2045, 4), (2042, 4), (2043, 2), (2044, 3)]
 QUESTIONS = [(["rffintay", "eco"], ["xgdp", "lur"]), (["egfe"], ["xgdp", "picxfe", "rff"])]

@@ -78,7 +78,9 @@ def compare_derivatives(
         found = multipliers(fit, data, start, end, instruments, targets, **options | chosen)
         return [found.matrix.to_numpy(), np.sqrt(found._delta.variances)], time.perf_counter() - began
 
-    exact, compiled, rows = timed("autodiff", min(tols), np.nan)[0], {"autodiff"}, []
+    exact = timed("autodiff", min(tols), np.nan)[0]
+    compiled = {"autodiff"}
+    rows = []
     if note := missing_errors(fit):
         warn(note)
     trials = itertools.product(["autodiff"], tols, [np.nan]), itertools.product(["forward", "central"], tols, steps)

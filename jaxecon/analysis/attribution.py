@@ -106,7 +106,8 @@ def attribute(
         columns = [run.system.column[name] for name in names]
         before, after = (end.paths[:, columns] for end in (line.start, line.end))
         labels, parts = _by_input(line, names, bool(by_date), number_between("tol", tol, 0, 1))
-    shared, index = slice(line.shared, None), run.index[line.shared :]
+    shared = slice(line.shared, None)
+    index = run.index[line.shared :]
     used = np.asarray(parts[shared].any(axis=(0, 1)))
     levels = ["kind", "name", "date"][: 2 + bool(by_date)]
     causes = pd.MultiIndex.from_tuples([label for label, kept in zip(labels, used, strict=True) if kept], names=levels)
@@ -126,7 +127,8 @@ def _solved(given: Any, argument: str = "scenario") -> Solved:
 
 def _outturn(data: pd.DataFrame, like: Run) -> Solved:
     """The run that replays these data, for as long as they have every endogenous variable."""
-    table, model = data_table(data), like.model
+    table = data_table(data)
+    model = like.model
     complete = np.isfinite(table.window(model.endogenous, like.first, like.periods)).all(axis=1)
     periods = max(1, int(np.append(complete, False).argmin()))
     run = Run.over(model, like.arrays.coefficients, table, like.first, periods, Options(), "residual").complete()
@@ -168,7 +170,8 @@ class _Slopes(NamedTuple):
 def _by_input(line: Line, names: list[str], by_date: bool, tol: float) -> tuple[list[tuple[str, ...]], np.ndarray]:
     base = line.start.run
     columns = [base.system.column[name] for name in names]
-    (labels, numbers), changes = line.causes(by_date), line.changes
+    (labels, numbers) = line.causes(by_date)
+    changes = line.changes
     what = f"the parts of {len(labels):,} causes in {len(names):,} variables"
     require_memory(8.0 * 30 * base.periods * len(names) * len(labels), what, "Name fewer variables=.")
 
@@ -188,9 +191,11 @@ def _by_input(line: Line, names: list[str], by_date: bool, tol: float) -> tuple[
         return paths[:, columns], np.nan_to_num(slopes, posinf=0.0, neginf=0.0)  # what is lost shows as unexplained
 
     before, after = (end.paths[:, columns] for end in (line.start, line.end))
-    largest, levels = abs(after - before).max(axis=0), np.maximum(abs(before), abs(after)).max(axis=0)
+    largest = abs(after - before).max(axis=0)
+    levels = np.maximum(abs(before), abs(after)).max(axis=0)
     noise = 10 * float(base.arrays.tol) * levels + np.finfo(float).tiny ** 0.5
-    parts, settled = np.zeros((*before.shape, 0)), True
+    parts = np.zeros((*before.shape, 0))
+    settled = True
     if labels:
         parts, settled = integral(at, (before, after), tol * largest + noise)
     rest = after - before - parts.sum(axis=-1)
@@ -206,7 +211,9 @@ def _by_input(line: Line, names: list[str], by_date: bool, tol: float) -> tuple[
 def _by_term(line: Line, names: list[str]) -> tuple[list[tuple[str, ...]], np.ndarray, np.ndarray, np.ndarray]:
     """The labels and the parts, and the left sides in the baseline and in the scenario."""
     run = line.start.run
-    graph, parts, lefts = run.system.graph, dict[tuple[str, ...], np.ndarray](), []
+    graph = run.system.graph
+    parts = dict[tuple[str, ...], np.ndarray]()
+    lefts = []
     for at, name in enumerate(names):
         equation = run.model.equations[name]
         if len(equation.branches) > 1 or equation.branches[0].condition is not None:
@@ -214,7 +221,8 @@ def _by_term(line: Line, names: list[str]) -> tuple[list[tuple[str, ...]], np.nd
         terms = _terms(equation.right)
         nodes = list(map(Translator(graph, name), (equation.left, *terms)))
         before, after = (graph.evaluate(nodes, end.run.reader(end.paths), (run.periods,)) for end in line[:2])
-        change, exogenized = after - before, run.arrays.exogenized[:, run.system.column[name]]
+        change = after - before
+        exogenized = run.arrays.exogenized[:, run.system.column[name]]
         found = np.where(exogenized[:, None], 0.0, change[:, 1:])
         rest = change[:, 0] - found.sum(axis=1)
         rest = np.where(

@@ -30,9 +30,11 @@ def bounds(
 
 def _one_signed(model: Model, positive: set[str]) -> set[str]:
     """The variables that are an exponential or grow by a factor, and their products, ratios and positive sums."""
-    system, nodes = system_of(model), system_of(model).graph.nodes
+    system = system_of(model)
+    nodes = system_of(model).graph.nodes
     roots = {name: system.without_add_factor(column) for column, name in enumerate(system.endogenous)}
-    order, found = system.graph.below(roots.values()), set[str]()
+    order = system.graph.below(roots.values())
+    found = set[str]()
     while True:
         certain, signed = set[int](), set[int]()  # nodes that no disturbance moves, and those that keep their sign
         for number in order:

@@ -120,7 +120,8 @@ class Dynamics:
 
         That happens to a tiny root beside a chain of zero ones. It shows when the work is repeated in other units.
         """
-        found, simple = np.full((len(spectrum.values), self._count), complex(np.nan, np.nan)), spectrum.simple
+        found = np.full((len(spectrum.values), self._count), complex(np.nan, np.nan))
+        simple = spectrum.simple
         if not simple.any() or not self._count:
             return found
         units = np.random.default_rng(0).uniform(1, 2, len(self._columns))
@@ -133,7 +134,8 @@ class Dynamics:
             turned = np.tensordot(right.real, part[0], (0, 1)) + 1j * np.tensordot(right.imag, part[0], (0, 1))
             parts.append(np.einsum("ir,rik->rk", left, turned))
         first, second = np.split(np.hstack(parts), 2)
-        fit, coefficients = self._top.fit, self._run.arrays.coefficients
+        fit = self._top.fit
+        coefficients = self._run.arrays.coefficients
         weights = (
             abs(coefficients)
             if estimation_of(fit).why_no_cov

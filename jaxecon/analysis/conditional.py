@@ -61,7 +61,8 @@ class RemainingCoefficients(DeltaMethod):
 
     def slopes(self, directions: np.ndarray) -> Iterator[np.ndarray]:
         assert self.remaining is not None and isinstance(self.quantity, Level)
-        point, shown = self.remaining._point, self.quantity.columns
+        point = self.remaining._point
+        shown = self.quantity.columns
         both = DeltaMethod(self.fit, self.run, self.paths, Level((*shown, *point.columns)))
         for part in replace(both, names=[self.run.model.endogenous[c] for c in (*shown, *point.columns)]).slopes(
             directions

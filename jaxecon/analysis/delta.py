@@ -106,7 +106,8 @@ class DeltaMethod:
 
     def _chunks(self, function: Callable[..., Any], columns: np.ndarray) -> Iterator[np.ndarray]:
         """The function on a few columns at a time, one call for each core."""
-        count, cores = columns.shape[1], core_count()
+        count = columns.shape[1]
+        cores = core_count()
         if not count:
             return
         most = max(len(columns), count)  # so that the width, and what is compiled, is that of the whole Jacobian

@@ -53,7 +53,8 @@ class _Surprise(NamedTuple):
             moved = jnp.asarray(arrays.disturbances).at[t, np.array(self.equations)].add(change)
             return Level(self.columns)(program, arrays._replace(disturbances=moved), known)
 
-        count, shape = len(self.equations), (len(baseline), len(self.columns))
+        count = len(self.equations)
+        shape = (len(baseline), len(self.columns))
         return derivatives(paths, count, shape, Directions(count), self.kind, steps, arrays.paths_size)
 
 
@@ -107,7 +108,8 @@ class Disturbances:
         """For the disturbances of each period in turn, the (periods, columns, equations) derivatives."""
         if self.note:
             return
-        run, surprise = self._run, _Surprise(self._equations, columns, self._differentiation.kind)
+        run = self._run
+        surprise = _Surprise(self._equations, columns, self._differentiation.kind)
         spread = np.sqrt(np.diag(self._sigma))
         steps = self._differentiation.step * np.where(spread > 0, spread, 1.0)
         names = [run.model.endogenous[column] for column in columns]
@@ -149,7 +151,9 @@ class Disturbances:
         return found
 
     def _margins_by_responses(self) -> np.ndarray:
-        periods, terms, column = self._run.periods, self._margins.terms, self._run.system.column
+        periods = self._run.periods
+        terms = self._margins.terms
+        column = self._run.system.column
         columns = tuple(dict.fromkeys(column[term.leaf.name] for term in terms))
         variances = np.zeros(self._margins.values.shape)
         for period, response in enumerate(self._responses(columns) if terms else ()):

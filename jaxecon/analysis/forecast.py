@@ -94,7 +94,8 @@ class Forecast(Result):
             The lower and the upper bounds.
         """
         widths = critical_value(level) * self.std_errors.to_numpy()
-        model, solution = self._coefficients.run.model, self._coefficients.paths
+        model = self._coefficients.run.model
+        solution = self._coefficients.paths
         positive = {name for name, path in zip(model.endogenous, solution.T, strict=True) if (path > 0).all()}
         low, high = bounds(model, positive, list(self.paths.columns), self.paths.to_numpy(), widths)
         return pd.DataFrame(low, *self.paths.axes), pd.DataFrame(high, *self.paths.axes)
@@ -110,7 +111,8 @@ class Forecast(Result):
             A row and a column for each variable.
         """
         check_choice("part", part, ("both", "disturbances", "coefficients"))
-        run, total = self._coefficients.run, np.zeros((self.paths.shape[1],) * 2)
+        run = self._coefficients.run
+        total = np.zeros((self.paths.shape[1],) * 2)
         if not 0 <= (t := run.history.calendar.ordinal(period) - run.first) < run.periods:
             raise DataError(f"{run.label(t)} is outside the forecast, which covers {span_of(run.index)}.")
         if part != "coefficients":
@@ -194,7 +196,8 @@ def forecast(
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
     fit, run = prepare(fit, data, start, end, options)
     names = endogenous_names("variables", variables, run.model)
-    columns, spread = tuple(run.system.column[name] for name in names), sigma_for(fit, run, sigma)
+    columns = tuple(run.system.column[name] for name in names)
+    spread = sigma_for(fit, run, sigma)
     if given is not None and not differentiation.exact:
         raise DataError('given= needs derivative="autodiff".')
     met = conditioned(run, spread, given, given_errors, through)

@@ -49,13 +49,15 @@ def off_ties(run: Run, paths: np.ndarray) -> tuple[Run, np.ndarray]:
     hair, and the derivatives are those of the side that this leads to. If that makes the solution jump, as a dummy
     does, the series that conditions read directly stay put.
     """
-    graph, kinks = run.system.graph, _kinks(run.system)
+    graph = run.system.graph
+    kinks = _kinks(run.system)
     if len(kinks) < 2:
         return run, paths
     sides = graph.evaluate(
         [arg for number in kinks for arg in graph.nodes[number].args], run.reader(paths), (run.periods,)
     )
-    left, right = sides[:, ::2], sides[:, 1::2]
+    left = sides[:, ::2]
+    right = sides[:, 1::2]
     with np.errstate(invalid="ignore"):
         tied = (abs(left - right) <= _TIE * (abs(left) + abs(right))) & ~run.arrays.exogenized[:, list(kinks.values())]
     if tied.any(axis=0).sum() < 2:
@@ -82,7 +84,8 @@ def _sizes(values: np.ndarray) -> np.ndarray:
 def _nudged(run: Run, fixed: set[str], share: float) -> Run:
     """Every input rises, each by its own amount, and by more in each period than in the one before."""
     arrays, system = run.arrays, run.system
-    random, ramp = np.random.default_rng(0), np.linspace(1, 2, len(arrays.exogenous))[:, None]
+    random = np.random.default_rng(0)
+    ramp = np.linspace(1, 2, len(arrays.exogenous))[:, None]
 
     def rise(sizes: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
         return share * ramp * sizes * random.uniform(1, 2, len(names)) * [name not in fixed for name in names]
@@ -111,7 +114,8 @@ class KinkMargins(NamedTuple):
 
     @classmethod
     def of(cls, run: Run, paths: np.ndarray, disturbed: list[str]) -> "KinkMargins":
-        graph, owners = run.system.graph, dict[int, int]()
+        graph = run.system.graph
+        owners = dict[int, int]()
         for number, column in _kinks(run.system).items():
             owners.setdefault(graph.difference(*graph.nodes[number].args), column)
 

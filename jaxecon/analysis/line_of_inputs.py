@@ -49,7 +49,8 @@ class Line(NamedTuple):
     @property
     def changes(self) -> dict[str, np.ndarray]:
         """Of each field of `Arrays`, from the start to the end."""
-        old, new = self.start.run.arrays, self.end.run.arrays
+        old = self.start.run.arrays
+        new = self.end.run.arrays
         with np.errstate(invalid="ignore"):
             return {field: np.nan_to_num(getattr(new, field) - getattr(old, field)) for field in FIELDS}
 
@@ -59,7 +60,8 @@ class Line(NamedTuple):
 
     def causes(self, by_date: bool) -> tuple[list[tuple[str, ...]], dict[str, np.ndarray]]:
         """The label of each cause, and for each field the cause of each of its cells, or -1."""
-        run, changes = self.start.run, self.changes
+        run = self.start.run
+        changes = self.changes
         unread = ~run.arrays.exogenized & ~_reads_own_data(run)
         changes["endogenous"][run.inside][unread] = 0.0  # start values
         cells = [(field, index) for field in FIELDS for index in map(tuple, np.argwhere(changes[field]).tolist())]
@@ -96,7 +98,8 @@ def _check_alike(baseline: Run, scenario: Run) -> None:
         raise DataError("attribute compares dynamic runs.")
     if baseline.history.calendar != scenario.history.calendar:
         raise DataError("the scenario and the baseline have different frequencies.")
-    old, new = baseline.model.equations, scenario.model.equations
+    old = baseline.model.equations
+    new = scenario.model.equations
     if baseline.model is not scenario.model:
         unsampled = [{name: replace(each, sample=None) for name, each in side.items()} for side in (old, new)]
         differing = [name for name in {**old, **new} if unsampled[0].get(name) != unsampled[1].get(name)]
@@ -117,13 +120,16 @@ def _placed(array: np.ndarray, own_first: int, first: int, stop: int, fill: floa
 
 def _windows(solved: Solved, first: int, stop: int, exogenized: np.ndarray) -> dict[str, np.ndarray]:
     """A run's inputs and paths over the common periods; NaN where it has none."""
-    run, arrays = solved.run, solved.run.arrays
-    before, after = margin(run.system), run.system.leads
+    run = solved.run
+    arrays = solved.run.arrays
+    before = margin(run.system)
+    after = run.system.leads
 
     def window(array: np.ndarray, leads: int = after) -> np.ndarray:
         return _placed(array, run.first - before, first - before, stop + leads, np.nan)
 
-    endogenous, inside = window(run.window(solved.paths)), slice(before, before + stop - first)
+    endogenous = window(run.window(solved.paths))
+    inside = slice(before, before + stop - first)
     paths = endogenous[inside].copy()
     endogenous[inside] = np.where(~exogenized & _reads_own_data(run), window(arrays.endogenous)[inside], paths)
     return {

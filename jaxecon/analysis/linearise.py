@@ -51,7 +51,8 @@ def shifts_read(run: Run, endogenous: bool) -> list[tuple[int, int]]:
 
     A lead is a negative lag.
     """
-    system, n = run.system, len(run.model.endogenous)
+    system = run.system
+    n = len(run.model.endogenous)
     leaves = (
         leaf
         for reads, exogenized in zip(system.reads, run.arrays.exogenized[0], strict=True)
@@ -63,7 +64,8 @@ def shifts_read(run: Run, endogenous: bool) -> list[tuple[int, int]]:
 
 
 def cells_at(run: Run, shifts: list[tuple[int, int]]) -> Cells:
-    n, now = len(run.model.endogenous), run.inside.start
+    n = len(run.model.endogenous)
+    now = run.inside.start
     return Cells(tuple(("endogenous", (now - k, c)) if c < n else ("exogenous", (now - k, c - n)) for c, k in shifts))
 
 

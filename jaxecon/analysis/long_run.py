@@ -48,7 +48,8 @@ class _Transfer(NamedTuple):
 
     def at(self, slopes: Any, z: Any, xp: Any = np) -> Any:
         """G(z), as (targets, instruments)."""
-        k, grouped = self.state, np.eye(max(self.owners) + 1)[list(self.owners)]
+        k = self.state
+        grouped = np.eye(max(self.owners) + 1)[list(self.owners)]
         both = (slopes * z ** np.array(self.shifts, float)) @ grouped
         return both[k:, k:] + both[k:, :k] @ xp.linalg.solve(np.eye(k) - both[:k, :k], both[:k, k:])
 
@@ -105,7 +106,8 @@ def long_run_multipliers(
     """
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations)
     fit, run, paths = one_period(fit, data, period, options, "a long-run multiplier")
-    instruments, targets = instrument_names(run, instruments), endogenous_names("targets", targets, run.model)
+    instruments = instrument_names(run, instruments)
+    targets = endogenous_names("targets", targets, run.model)
     dynamics = Dynamics(fit, run, paths, EXACT, relative)
     points, exact = _points(dynamics, run, relative)
 
@@ -138,7 +140,8 @@ def _linearised(
     run: Run, dynamics: Dynamics, instruments: list[str], targets: list[str]
 ) -> tuple[Response, _Transfer, np.ndarray]:
     """The slopes in the lags and in every date of the instruments, how they make up G, and each cell's growth path."""
-    lags, rows = shifts_read(run, endogenous=True), range(len(run.arrays.exogenous))
+    lags = shifts_read(run, endogenous=True)
+    rows = range(len(run.arrays.exogenous))
     state = list(dict(lags))
     cells = Cells(cells_at(run, lags).places + Cells.of_instruments(run, instruments, rows).places)
     response = Response(cells, (*state, *(run.system.column[name] for name in targets)), Directions(cells.size))
@@ -158,7 +161,8 @@ def _linearised(
 def _points(dynamics: Dynamics, run: Run, relative: bool) -> tuple[np.ndarray, bool]:
     """Where to take G: at 1, or on a circle around the unit roots alone. Also whether those are exactly 1."""
     spectrum = dynamics.spectrum(moving=False)
-    moduli, distances = abs(spectrum.values), abs(spectrum.values - 1)
+    moduli = abs(spectrum.values)
+    distances = abs(spectrum.values - 1)
     lasting = moduli >= 1 - ON_CIRCLE
     if not lasting.any():
         return np.ones(1), True
@@ -173,7 +177,8 @@ def _points(dynamics: Dynamics, run: Run, relative: bool) -> tuple[np.ndarray, b
     # A path that is not exactly balanced moves unit roots to either side of 1, so the slowest roots count among them.
     # The circle goes through the widest gap near there. Its error is a high power of the ratio across that gap.
     edges = np.sort(np.append(np.maximum(distances, ON_CIRCLE), 1.0))
-    inner, outer = edges[:-1], edges[1:]
+    inner = edges[:-1]
+    outer = edges[1:]
     allowed = (inner >= distances[lasting].max()) & (inner <= 2 * dynamics.doubt) & (outer > dynamics.doubt / 2)
     ratios = np.where(allowed, outer / inner, 0.0)
     if ratios[gap := ratios.argmax()] < _GAP:

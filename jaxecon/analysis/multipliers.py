@@ -113,7 +113,8 @@ class Multipliers(Result):
         require_memory(
             _COPIES * 8.0 * self.matrix.size**2, what, "Name fewer targets= or instruments=, or fewer periods."
         )
-        index, lost = element_labels(self.matrix), self.matrix.isna().to_numpy().ravel()
+        index = element_labels(self.matrix)
+        lost = self.matrix.isna().to_numpy().ravel()
         return pd.DataFrame(np.where(lost | lost[:, None], np.nan, self._delta.cov()), index, index)
 
     def inconsistency(
@@ -128,7 +129,9 @@ class Multipliers(Result):
         Returns:
             An `Inconsistency`, in the shape of `matrix`.
         """
-        fit, run, response = self._delta.fit, self._delta.run, self._delta.quantity
+        fit = self._delta.fit
+        run = self._delta.run
+        response = self._delta.quantity
         if not isinstance(response, Response) or run.system.forward_looking:
             raise ModelError("the inconsistency applies to delay and sustained multipliers of a model without leads.")
         measure = _Disturbed(response._replace(kind="autodiff"))
@@ -221,7 +224,8 @@ def _effects(model: Model, periods: int, instruments: Names, targets: Names | No
     """The names of the instruments and the targets, once their matrix is known to fit in memory."""
     instruments = variable_names("instruments", instruments, model)
     targets = endogenous_names("targets", targets, model)
-    rows, columns = periods * len(targets), periods * len(instruments)
+    rows = periods * len(targets)
+    columns = periods * len(instruments)
     what = f"a matrix of {rows:,} by {columns:,} multipliers, over {periods:,} periods,"
     require_memory(_COPIES * 8.0 * rows * columns, what, "Shorten the range, or name fewer targets= or instruments=.")
     return instruments, targets
@@ -239,7 +243,8 @@ def _along(
     response = Response(cells, tuple(run.system.column[name] for name in targets), directions, differentiation.kind)
     lanes = run.periods * min(len(instruments), len(targets)) if differentiation.exact else cells.size
     delta = DeltaMethod(fit, run, paths, response, steps, differentiation, lanes, targets)
-    rows, columns = by_period(run.index, targets, "target"), by_period(run.index, instruments, "instrument")
+    rows = by_period(run.index, targets, "target")
+    columns = by_period(run.index, instruments, "instrument")
     matrix = pd.DataFrame(delta.value.reshape(len(rows), -1) + 0.0, rows, columns)
     title = f"{'Sustained' if sustained else 'Delay'} multipliers{' of a static run' * (run.kind == 'static')}"
     return Multipliers(matrix, f"{title}, {span_of(run.index)}", delta)
@@ -289,9 +294,11 @@ def multiplier_table(
     """
     fit = as_fit(fit)
     refuse_leads(fit.model, "multiplier_table")
-    calendar, delays = data_table(data, period).calendar, whole_number("delays", delays, 0)
+    calendar = data_table(data, period).calendar
+    delays = whole_number("delays", delays, 0)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations)
-    differentiation, last = Differentiation.of(derivative, step, coefficient_step), calendar.ordinal(period)
+    differentiation = Differentiation.of(derivative, step, coefficient_step)
+    last = calendar.ordinal(period)
     instruments, targets = _effects(fit.model, delays + 1, instruments, targets)
     if replications is not None:
         whole_number("replications", replications, 1)
@@ -301,7 +308,8 @@ def multiplier_table(
     spans = {lag: (calendar.period(last - lag), calendar.period(last)) for lag in range(delays, -1, -1)}
     runs = {lag: prepare(fit, data, *span, options, quiet=lag < delays).run for lag, span in spans.items()}
     instrument_names(runs[delays], instruments)
-    kinds, parts = {"impact": 0} | {f"delay-{lag}": lag for lag in range(1, delays + 1)} | {"sustained": delays}, {}
+    kinds = {"impact": 0} | {f"delay-{lag}": lag for lag in range(1, delays + 1)} | {"sustained": delays}
+    parts = {}
     for kind, lag in kinds.items():
         changed_in, _ = spans[lag]
         found = _along(fit, runs[lag], instruments, targets, kind == "sustained", differentiation)

@@ -40,10 +40,13 @@ def integral(
     middles: dict[tuple[float, float], np.ndarray] = {}
 
     def measured(low: float, high: float, levels: tuple[np.ndarray, np.ndarray]) -> _Interval:
-        half, fine, rough = (high - low) / 2, np.zeros(()), np.zeros(())
+        half = (high - low) / 2
+        fine = np.zeros(())
+        rough = np.zeros(())
         for point, kronrod, gauss in zip(_POINTS, _KRONROD, _GAUSS, strict=True):
             level, slopes = at(low + half * (1 + point))
-            fine, rough = fine + half * kronrod * slopes, rough + half * gauss * slopes
+            fine = fine + half * kronrod * slopes
+            rough = rough + half * gauss * slopes
             if not point:
                 middles[low, high] = level
         # The finer rule is far better than the gap between the two. Only the total sees a kink beyond the last point.
@@ -56,7 +59,8 @@ def integral(
         if -sum(interval.priority for interval in intervals) <= 1:
             break
         _, low, high, (left, right), _ = heapq.heappop(intervals)
-        middle, level = (low + high) / 2, middles.pop((low, high))
+        middle = (low + high) / 2
+        level = middles.pop((low, high))
         heapq.heappush(intervals, measured(low, middle, (left, level)))
         heapq.heappush(intervals, measured(middle, high, (level, right)))
     return np.sum([each.parts for each in intervals], axis=0), -sum(each.priority for each in intervals) <= 1

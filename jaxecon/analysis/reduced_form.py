@@ -95,7 +95,8 @@ def reduced_form(
     """
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations)
     fit, run, paths = one_period(fit, data, period, options, "the reduced form")
-    targets, names = endogenous_names("targets", targets, run.model), list(run.system.column)
+    targets = endogenous_names("targets", targets, run.model)
+    names = list(run.system.column)
     shifts = shifts_read(run, endogenous=True) + shifts_read(run, endogenous=False)
     if not shifts:
         raise ModelError("the model reads no lagged or exogenous variable, so its reduced form has no coefficients.")

@@ -47,7 +47,8 @@ class Verdict(NamedTuple):
 
         That is the largest; or with leads the one that is fewest standard errors from the unit circle.
         """
-        moduli, errors = self.table["modulus"], self.table["modulus_se"]
+        moduli = self.table["modulus"]
+        errors = self.table["modulus_se"]
         if self.saddle is not None:
             free = self.table[errors > 0]
             return free.loc[(abs(free["modulus"] - 1) / free["modulus_se"]).sort_values().index]
@@ -93,7 +94,8 @@ class Verdict(NamedTuple):
         return f" The modulus most likely to change it is {self.tested['modulus'].iloc[0]:.4f} {self._test()}"
 
     def _largest(self) -> str:
-        moduli, tested = self.table["modulus"], self.tested
+        moduli = self.table["modulus"]
+        tested = self.tested
         others = moduli[~self.on_circle | (self.table["modulus_se"] > 0)]
         if others.empty:
             return "."

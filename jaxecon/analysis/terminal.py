@@ -51,7 +51,8 @@ def terminal_sensitivity(
     """
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
     fit, run = prepare(fit, data, start, end, options)
-    names, system = endogenous_names("variables", variables, run.model), run.system
+    names = endogenous_names("variables", variables, run.model)
+    system = run.system
     run, paths = linearisation_point(run)
     given = {column: lead for column, lead in system.longest_leads.items() if column not in dict(run.method.terminal)}
     rows = ((run.inside.stop + ahead, column) for column, lead in given.items() for ahead in range(lead))

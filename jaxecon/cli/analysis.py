@@ -37,7 +37,8 @@ def add_commands(commands: Any) -> None:
     _add_relative(parser)
     _add_level(parser)
 
-    about, tables = "the coefficients of the reduced form", ("tidy", "matrix", "std_errors", "sigma")
+    about = "the coefficients of the reduced form"
+    tables = ("tidy", "matrix", "std_errors", "sigma")
     parser = verb(commands, "reduced-form", reduced_form, about, when="period", tables=tables)
     parser.add_argument("--targets", **NAMES, help="endogenous variables (default all)")
 
@@ -92,7 +93,8 @@ def _route(args: Args) -> dict[str, Any]:
 
 
 def _with_intervals(args: Args, function: Any, **options: Any) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     if args.level is not None and not 0 < args.level < 1:
         raise DataError(f"--level must be between 0 and 1, such as 0.95, not {args.level:g}.")
     if args.level is not None and outputs.tables and "tidy" not in dict(outputs.tables):
@@ -119,26 +121,31 @@ def forecast(args: Args) -> None:
 
 
 def multiplier_table(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
-    last, delays = inputs.calendar.ordinal(args.period), 2 if args.delays is None else max(args.delays, 0)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
+    last = inputs.calendar.ordinal(args.period)
+    delays = 2 if args.delays is None else max(args.delays, 0)
     options = inputs.scenario(inputs.calendar.period(last - delays), args.period)
     options |= given(args, "period", "instruments", "targets", "delays", "replications", "seed")
     outputs.deliver(je.multiplier_table(inputs.fit, **options), inputs.notes)
 
 
 def reduced_form(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     outputs.deliver(je.reduced_form(**inputs.shared(), **given(args, "targets")), inputs.notes)
 
 
 def roots(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     result = je.roots(**_route(args), **given(args, "relative"), **inputs.shared())
     outputs.deliver(result, inputs.notes, shown=result)
 
 
 def compare_derivatives(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     sizes = given(args, "steps", "tols")
     options: dict[str, Any] = {
         name: [values.number(f"--{name}", text) for text in texts] for name, texts in sizes.items()
@@ -149,7 +156,8 @@ def compare_derivatives(args: Args) -> None:
 
 
 def compare_std_errors(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     outputs.deliver(
         je.compare_std_errors(**inputs.draws(), **inputs.shared(), **given(args, "variables")), inputs.notes
     )

@@ -51,7 +51,8 @@ def _count(number: int, one: str, many: str = "") -> str:
 
 def _structure(inputs: CommandInputs) -> Iterator[str]:
     model = inputs.model
-    size, behavioral = len(model.endogenous), len(model.behavioral)
+    size = len(model.endogenous)
+    behavioral = len(model.behavioral)
     kinds = f"{behavioral} behavioral, {_count(size - behavioral, 'identity', 'identities')}"
     yield f"{inputs.args.model}: {_count(size, 'equation')} ({kinds}){', a saved fit' * (inputs.saved is not None)}"
     yield f"  {len(model.exogenous)} exogenous: {listing(model.exogenous, 12) or 'none'}"
@@ -85,7 +86,8 @@ def _coverage(inputs: CommandInputs) -> tuple[list[str], list[str]]:
 
     table = data_table(inputs.data, inputs.args.start)
     model = dated_model(inputs.model, table)
-    history, label = History.read(model, table, table.first, table.last - table.first + 1), table.calendar.label
+    history = History.read(model, table, table.first, table.last - table.first + 1)
+    label = table.calendar.label
     lacking: dict[str, list[str]] = {}
     for name, column in history.column.items():
         missing = ~np.isfinite(history.values[:, column])
@@ -98,7 +100,8 @@ def _coverage(inputs: CommandInputs) -> tuple[list[str], list[str]]:
     lines += [f"  no values {when}: {listing(names)}" for when, names in list(lacking.items())[:_SHOWN]]
     if len(lacking) > _SHOWN:
         lines.append(f"  and gaps in {sum(map(len, list(lacking.values())[_SHOWN:]))} more series")
-    unused, absent = table.unused(list(history.column)), lacking.get("at all", [])
+    unused = table.unused(list(history.column))
+    absent = lacking.get("at all", [])
     needed = {name for equation in model.equations.values() for name in {*equation.variables} - equation.dispensable}
     faults = [
         f"the data have no values of {name}{f' ({model.labels[name]})' if name in model.labels else ''}."
@@ -118,7 +121,8 @@ def _run_faults(inputs: CommandInputs) -> list[str]:
     from jaxecon.runs.options import Options
     from jaxecon.runs.run import Run
 
-    args, fit = inputs.args, as_fit(inputs.model if inputs.saved is None else inputs.saved)
+    args = inputs.args
+    fit = as_fit(inputs.model if inputs.saved is None else inputs.saved)
     options = inputs.scenario(args.start, args.end)
     table = data_table(options.pop("data"), args.start)
     estimation_of(fit).check_calendar(table.calendar)

@@ -12,7 +12,8 @@ from jaxecon.errors import DataError, suggest, warn
 
 
 def add_commands(commands: Any) -> None:
-    about, scenario = "write one self-contained HTML page on a model", ("--add-factors", "--exogenize")
+    about = "write one self-contained HTML page on a model"
+    scenario = ("--add-factors", "--exogenize")
     parser = verb(commands, "report", report, about, "--output FILE", when="optional", tables=(), scenario=scenario)
     add = parser.add_argument
     add("--output", metavar="FILE", required=True, help="the page, such as report.html")

@@ -28,7 +28,8 @@ def add_commands(commands: Any) -> None:
 
 
 def estimate(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     ends = values.settings("--chow", args.chow or ())
     if not ends and "chow" in dict(outputs.tables):
         raise DataError("the table chow needs --chow EQUATION.")
@@ -56,7 +57,8 @@ def estimate(args: Args) -> None:
 
 
 def experiment(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     options = inputs.baseline() | inputs.draws() | given(args, "methods", "level")
     if not inputs.model.behavioral:
         raise ModelError(f"{args.model} has no coefficients to estimate.")

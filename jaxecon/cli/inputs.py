@@ -60,7 +60,8 @@ class CommandInputs:
     """The files of one command. They are read when first needed, and estimation comes last, as it may take long."""
 
     def __init__(self, args: Args) -> None:
-        self.args, self.notes = args, list[str]()
+        self.args = args
+        self.notes = list[str]()
         self.saved = je.load_fit(args.model) if _is_fit(args.model) else None
         self.model = self._read_model() if self.saved is None else self.saved.model
         self.estimation_flags = [f"--{name.replace('_', '-')}" for name in given(args, *ESTIMATION)]
@@ -116,7 +117,8 @@ class CommandInputs:
 
     def needs_estimates(self) -> bool:
         """Whether the model is to be estimated first. If not, flags of estimation are a mistake."""
-        flags, equations = listing(self.estimation_flags), self.model.equations
+        flags = listing(self.estimation_flags)
+        equations = self.model.equations
         needed = self.saved is None and any(flags or equations[name].stored is None for name in self.model.behavioral)
         if flags and self.saved is not None:
             raise DataError(
@@ -226,7 +228,8 @@ class CommandInputs:
         for text in getattr(self.args, "adjust", None) or ():
             change = values.change(text)
             change = change._replace(name=fold_case(self.model, change.name))
-            span, key = change.span or (start, end), "add_factors" if change.add_factor else "data"
+            span = change.span or (start, end)
+            key = "add_factors" if change.add_factor else "data"
             self._check(change, span, (start, end))
             frame = self._with_column(options.get(key), change, span, (start, end))
             amounts = change.amounts if change.amounts[1:] else change.amounts[0]
@@ -253,7 +256,8 @@ class CommandInputs:
         if name not in known:
             kind = "an endogenous variable" if change.add_factor else "a variable of the model"
             raise ModelError(f"--adjust: {name} is not {kind}.{suggest(name, known)}")
-        changed, solved = self._periods(span), self._periods(run)
+        changed = self._periods(span)
+        solved = self._periods(run)
         when = (self.exogenize or {}).get(name)
         exogenized = range(0) if when is None else solved if when is True else self._periods(when)
         dynamic = getattr(self.args, "kind", None) in (None, "dynamic")
@@ -289,7 +293,8 @@ class CommandInputs:
 
     def draws(self) -> dict[str, Any]:
         """The arguments that say what is random."""
-        args, options = self.args, given(self.args, "replications", "seed", "antithetic", "draw_coefficients")
+        args = self.args
+        options = given(self.args, "replications", "seed", "antithetic", "draw_coefficients")
         if options.get("draw_coefficients") == "normal":
             options["draw_coefficients"] = True
         shocks = [self._shock(text) for text in args.shocks or () if text != "none"]

@@ -20,7 +20,9 @@ from jaxecon.cli.messages import in_flags, tell
 from jaxecon.cli.options import FlagParser
 from jaxecon.errors import JaxeconError
 
-FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
+FAILED = 1
+INTERRUPTED = 130
+PIPE_CLOSED = 141
 
 
 def parser() -> FlagParser:

@@ -16,7 +16,8 @@ _INSTRUMENTS = "exogenous variables, or endogenous ones standing for their add-f
 
 
 def add_commands(commands: Any) -> None:
-    about, usage = "find the instruments that put variables on given paths", "--targets FILE --instruments NAME ..."
+    about = "find the instruments that put variables on given paths"
+    usage = "--targets FILE --instruments NAME ..."
     tables = ("tidy", "instruments", "changes", "std_errors", "paths", "misses", "data", "add_factors")
     add = verb(commands, "target", target, about, usage, when="optional", tables=tables).add_argument
     add(
@@ -35,7 +36,8 @@ def add_commands(commands: Any) -> None:
     about = "find the instruments, or the coefficients of a rule, that give the best objective"
     results = ("tidy", "instruments", "coefficients", "paths", "active", "starts", "data", "add_factors")
     parser = verb(commands, "optimize", optimize, about, "(--minimize | --maximize) EXPRESSION", tables=results)
-    objective, add = parser.add_mutually_exclusive_group(required=True), parser.add_argument
+    objective = parser.add_mutually_exclusive_group(required=True)
+    add = parser.add_argument
     objective.add_argument("--minimize", metavar="EXPRESSION", help="summed over the periods")
     objective.add_argument("--maximize", metavar="EXPRESSION", help="likewise")
     add("--instruments", **_BOUNDED, help=_INSTRUMENTS)
@@ -56,7 +58,8 @@ def add_commands(commands: Any) -> None:
 
 
 def target(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     targets = inputs.table(args.target_file)
     options = inputs.scenario(args.start or targets.index[0], args.end or targets.index[-1])
     options["weights"] = values.numbers_by_name("--weights", args.weights)
@@ -68,7 +71,8 @@ def target(args: Args) -> None:
 
 
 def optimize(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     if args.save and not args.coefficients:
         raise DataError("--save writes the fit with the chosen coefficients, so it needs --coefficients.")
     if args.replications is None and args.shocks in (["normal"], ["none"]):  # which the library takes for its default

@@ -30,7 +30,8 @@ def _within(where: str) -> Iterator[None]:
 
 
 def run_round(args: Args) -> None:
-    file, plan = args.file, read_round(args.file)
+    file = args.file
+    plan = read_round(args.file)
 
     def beside(path: str) -> str:
         return os.path.join(os.path.dirname(file), os.path.expanduser(path))

@@ -6,7 +6,9 @@ from typing import Any
 
 from jaxecon.errors import DataError, suggest
 
-_PERIOD, _NUMBER, _NAMES = (str, int, datetime.date), (int, float), (str, list)
+_PERIOD = (str, int, datetime.date)
+_NUMBER = (int, float)
+_NAMES = (str, list)
 _WORDS = {str: "text", int: "a whole number", float: "a number", bool: "true or false", list: "a list", dict: "a table"}
 _WORDS[datetime.date] = "a date"
 _RANGE = {"start": _PERIOD, "end": _PERIOD}

@@ -48,7 +48,8 @@ def add_commands(commands: Any) -> None:
 def simulate(args: Args) -> None:
     from jaxecon.runs.arguments import endogenous_names
 
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     if args.compare and not args.adjust:
         raise DataError("--compare sets a run with --adjust against one without, so it needs --adjust.")
     if args.news and not args.adjust:
@@ -58,7 +59,8 @@ def simulate(args: Args) -> None:
     names = endogenous_names("variables", args.variables, inputs.model)
     shared = _with_news(inputs) if args.news else inputs.shared()
     run = je.simulate(**shared, **given(args, "kind"))
-    paths, result = run.paths[names], run if args.variables is None else run.paths[names]
+    paths = run.paths[names]
+    result = run if args.variables is None else run.paths[names]
     if args.compare:
         try:
             base = je.simulate(inputs.fit, **inputs.baseline(), **given(args, "start", "end", "kind"))
@@ -91,13 +93,15 @@ def _with_news(inputs: CommandInputs) -> dict[str, Any]:
 
 
 def tracking(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     found = je.tracking_add_factors(**inputs.shared())
     outputs.deliver(found, inputs.notes, add_factors=lambda: found)
 
 
 def stochastic(args: Args) -> None:
-    outputs, inputs = Outputs(args), CommandInputs(args)
+    outputs = Outputs(args)
+    inputs = CommandInputs(args)
     levels = [values.number("--quantiles", text) for text in args.quantiles or ()]
     if wrong := [level for level in levels if not 0 <= level <= 1]:
         raise DataError(f"--quantiles takes probabilities from 0 to 1, not {wrong[0]:g}.")

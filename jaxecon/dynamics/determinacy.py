@@ -10,7 +10,9 @@ import numpy as np
 
 from jaxecon.dynamics.pencil import ON_CIRCLE, LinearModel, balanced, loops_of, pencil_of
 
-UNIQUE, INDETERMINATE, NO_STABLE_SOLUTION = "unique", "indeterminate", "no stable solution"
+UNIQUE = "unique"
+INDETERMINATE = "indeterminate"
+NO_STABLE_SOLUTION = "no stable solution"
 _POLE = -1.3761  # any point that is unlikely to be a root, or near one
 
 
@@ -57,5 +59,6 @@ def _unmatched(linear: LinearModel, loops: list[np.ndarray], excess: np.ndarray)
         first = np.array([rows[0] for rows in loops])
         reads = np.isfinite(shortest_path(csr_array(linear.links()), indices=first[explosive]))[:, first[free]]
         partner = maximum_bipartite_matching(csr_array(reads), perm_type="column")
-        explosive, free = explosive[partner < 0], np.delete(free, partner[partner >= 0])
+        explosive = explosive[partner < 0]
+        free = np.delete(free, partner[partner >= 0])
     return explosive.tolist(), free.tolist()

@@ -22,7 +22,8 @@ def spectrum_of(matrix: np.ndarray, pattern: np.ndarray, noise: float) -> Spectr
     """`pattern` marks the entries that are not zero or may move, and `noise` is their relative error."""
     from scipy.sparse.csgraph import connected_components
 
-    size, parts = len(matrix), []
+    size = len(matrix)
+    parts = []
     count, labels = connected_components(pattern, connection="strong")
     for block in (np.flatnonzero(labels == number) for number in range(count)):
         found = _irreducible(matrix[np.ix_(block, block)], noise)

@@ -42,8 +42,10 @@ _FORMS: weakref.WeakKeyDictionary[System, _Form] = weakref.WeakKeyDictionary()
 
 def growth_paths(run: Run, paths: np.ndarray, t: int) -> np.ndarray:
     """For each series, the column of the one whose path it grows with around period t of the run, or `IN_LEVELS`."""
-    system, n = run.system, len(run.system.endogenous)
-    form, values = _form(system), _recent(run, paths, t)
+    system = run.system
+    n = len(run.system.endogenous)
+    form = _form(system)
+    values = _recent(run, paths, t)
     now = values[_WINDOW]
     near = values[max(_WINDOW - run.inside.start, 0) :]
     one_sign = ((near * now > 0) | np.isnan(near)).all(axis=0) & np.isfinite(now) & np.isfinite(values[_WINDOW - 1])
@@ -54,7 +56,8 @@ def growth_paths(run: Run, paths: np.ndarray, t: int) -> np.ndarray:
     growing = own & (trends != 0)
     if growing.any():
         own |= (np.isin(columns, list(form.added)) | (columns >= n)) & (trends > 0)
-    source, changed = np.where(own, columns, IN_LEVELS), True
+    source = np.where(own, columns, IN_LEVELS)
+    changed = True
     while changed:
         changed = False
         for column in (column for column in system.order if not growing[column]):
@@ -85,7 +88,8 @@ def growth_factors(window: Any, now: int, sources: np.ndarray, shifts: np.ndarra
 
 def _recent(run: Run, paths: np.ndarray, t: int) -> np.ndarray:
     """All series, solved where they are, from `_WINDOW` periods before t to the longest lead after it."""
-    first, count = run.first + t - _WINDOW, _WINDOW + 1 + run.system.leads
+    first = run.first + t - _WINDOW
+    count = _WINDOW + 1 + run.system.leads
     values = History.read(run.model, run.history.table, first, count).values
     solved = np.hstack([run.window(paths), run.arrays.exogenous])[: run.inside.start + t + 1 + run.system.leads]
     values[-len(solved) :] = solved[-count:]
@@ -107,7 +111,8 @@ def _trends(values: np.ndarray) -> np.ndarray:
 def _form(system: System) -> _Form:
     if system in _FORMS:
         return _FORMS[system]
-    graph, form = system.graph, _Form(set(), set(), [], [])
+    graph = system.graph
+    form = _Form(set(), set(), [], [])
     for op, args, _ in (graph.nodes[number] for number in graph.below(system.values)):
         if op in ("log", "grow", "divide"):
             argument = args[-1] if op == "divide" else args[0]
@@ -137,7 +142,10 @@ def _series(system: System, root: int, through: str) -> set[int]:
     The search goes through "products" and ratios alone; or through sums without a constant too, which leave the node
     "homogeneous"; or through all sums of "multiples", but no ratio whose divisor holds a series.
     """
-    nodes, found, seen, stack = system.graph.nodes, set[int](), set[int](), [root]
+    nodes = system.graph.nodes
+    found = set[int]()
+    seen = set[int]()
+    stack = [root]
     while stack:
         if (number := stack.pop()) in seen:
             continue

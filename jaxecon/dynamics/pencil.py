@@ -82,7 +82,8 @@ def pencil_of(top: np.ndarray, variables: np.ndarray, shifts: np.ndarray) -> Pen
     state = [(row, shift) for row in range(len(top)) for shift in range(stop[row] - 1, first[row] - 1, -1)]
     place = {key: at for at, key in enumerate(state)}
     ahead, behind = np.zeros((2, len(state), len(state)))
-    lagged, led = shifts < 0, shifts > 0
+    lagged = shifts < 0
+    led = shifts > 0
     lags = [place[key] for key in zip(variables[lagged].tolist(), shifts[lagged].tolist(), strict=True)]
     leads = [place[key] for key in zip(variables[led].tolist(), (shifts[led] - 1).tolist(), strict=True)]
     for (row, shift), at in place.items():
@@ -141,13 +142,15 @@ def _with_leads(linear: LinearModel) -> Spectrum:
     units = balanced(linear)
     linear = linear.in_units(units)
     ahead, behind, _, _ = pencil_of(linear.top, linear.variables, linear.shifts)
-    infinite, floor = 0, 1000 * linear.noise * max(np.linalg.norm(ahead), np.linalg.norm(behind))
+    infinite = 0
+    floor = 1000 * linear.noise * max(np.linalg.norm(ahead), np.linalg.norm(behind))
     while infinite <= len(ahead):
         turn, sizes, _ = np.linalg.svd(ahead)
         if not (null := sizes <= floor).any():
             break
         ahead, behind = turn.T @ ahead, turn.T @ behind
-        ahead[null], behind[null] = behind[null], 0.0
+        ahead[null] = behind[null]
+        behind[null] = 0.0
         infinite += int(null.sum())
     else:
         raise np.linalg.LinAlgError("the linearised equations depend on each other")

@@ -31,12 +31,15 @@ _ENTRIES: weakref.WeakKeyDictionary[System, _Entries] = weakref.WeakKeyDictionar
 
 def _entries(system: System) -> _Entries:
     if system not in _ENTRIES:
-        graph, n = system.graph, len(system.endogenous)
+        graph = system.graph
+        n = len(system.endogenous)
 
         def moves(leaf: Leaf) -> bool:
             return leaf.kind == "intercept" or (leaf.kind == "series" and system.column[leaf.name] < n)
 
-        nodes, places, own = [], [], []
+        nodes = []
+        places = []
+        own = []
         for equation, slopes in enumerate(gradients(graph, [system.residual(column) for column in range(n)], moves)):
             name = system.endogenous[equation]
             own.append(slopes.pop(graph.leaf("intercept", name), graph.zero))
@@ -55,7 +58,8 @@ class Slopes:
     def __init__(self, run: Run, paths: np.ndarray, periods: slice = slice(None)) -> None:
         self._entries = entries = _entries(run.system)
         self._order = np.array(run.system.order)
-        exogenized, read = run.arrays.exogenized[periods], run.reader(paths)
+        exogenized = run.arrays.exogenized[periods]
+        read = run.reader(paths)
 
         def read_some(leaf: Leaf) -> Any:
             values = read(leaf)
@@ -92,7 +96,9 @@ class Slopes:
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
-        entries, now, rank = self._entries, self._entries.shifts == 0, np.argsort(self._order)
+        entries = self._entries
+        now = self._entries.shifts == 0
+        rank = np.argsort(self._order)
         places = rank[entries.equations[now]], rank[entries.columns[now]]
         matrix = csc_array((-self.values[t, now], places), shape=(len(rank),) * 2)
         # Eliminating in the solving order does not depend on units, and leaves exact zeros where nothing acts.

@@ -60,7 +60,9 @@ def margin(system: System) -> int:
 
 def intercepts(system: System, arrays: Arrays, xp: Any = np) -> Any:
     """What is added to each right side. As in bimets, a past add-factor is no part of the error that AR carries."""
-    add_factors, periods, lags = xp.asarray(arrays.add_factors), arrays.periods, margin(system)
+    add_factors = xp.asarray(arrays.add_factors)
+    periods = arrays.periods
+    lags = margin(system)
     if system.level_shifts:
         add_factors = add_factors * ~np.isin(
             np.arange(add_factors.shape[1]), [each.column for each in system.level_shifts]
@@ -112,7 +114,8 @@ def foresight(system: System, window: Any, xp: Any = np) -> Any:
 
 def from_period(system: System, method: Method, arrays: Arrays, paths: Any, t: Any, xp: Any = np) -> Arrays:
     """The run that is left in period t: `paths`, which period t - 1 foresaw, stand before it and are exogenized."""
-    lags, past = margin(system), np.arange(len(paths))[:, None] < t
+    lags = margin(system)
+    past = np.arange(len(paths))[:, None] < t
     data = xp.asarray(arrays.endogenous)
     inside = xp.where(past, paths, data[lags : lags + len(paths)])
     endogenous = xp.concatenate([data[:lags], inside, data[lags + len(paths) :]])

@@ -26,7 +26,8 @@ class Compiled:
     """`description` says all that the function depends on beside its arguments' shapes, if that can be said."""
 
     def __init__(self, jitted: Any, description: str | None) -> None:
-        self._jitted, self._description = jitted, description
+        self._jitted = jitted
+        self._description = description
         self._executables: dict[Hashable, Callable[..., Any]] = {}
         self._lock = threading.Lock()
 

@@ -60,7 +60,10 @@ def moving(tangents: Mapping[str, Any]) -> dict[str, Array]:
 
 class GraphFunction:
     def __init__(self, graph: Graph, roots: Sequence[int], locate: Callable[[Leaf], Place], lowering: Lowering) -> None:
-        self.graph, self.roots, self.locate, self.lowering = graph, list(roots), locate, lowering
+        self.graph = graph
+        self.roots = list(roots)
+        self.locate = locate
+        self.lowering = lowering
         self._partials: dict[frozenset[str], Partials] = {}
 
     def partials(self, parts: frozenset[str]) -> Partials:
@@ -96,7 +99,8 @@ class GraphFunction:
 
         def execute(*arrays: Array) -> list[Array]:
             lanes = max(array.shape[-1] for array in arrays)
-            registers, first = jnp.zeros((size, periods, lanes)).at[ONE].set(1.0), FIRST_INPUT
+            registers = jnp.zeros((size, periods, lanes)).at[ONE].set(1.0)
+            first = FIRST_INPUT
             for array, places in zip(arrays, loads.values(), strict=False):
                 registers = put(registers, first, array[places[:, :1], places[:, 1:] + jnp.arange(periods)])
                 first += len(places)

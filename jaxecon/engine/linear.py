@@ -24,9 +24,12 @@ class Pattern:
     """Where the entries stand. `entries` has the columns (row, column, shift); `order` is the solving order."""
 
     def __init__(self, entries: np.ndarray, order: Sequence[int], feedback: Sequence[int], lowering: Lowering) -> None:
-        self.entries, self.order, self.lowering = entries, list(order), lowering
+        self.entries = entries
+        self.order = list(order)
+        self.lowering = lowering
         self.rows, self.columns, self.shifts = entries.T
-        self.n, self.feedback = len(order), np.array(feedback, dtype=np.int32)
+        self.n = len(order)
+        self.feedback = np.array(feedback, dtype=np.int32)
         self.lags, self.leads = -int(self.shifts.min(initial=0)), int(self.shifts.max(initial=0))
         self._number = np.full(self.n, -1)  # within the feedback set
         self._number[self.feedback] = np.arange(len(feedback))
@@ -44,7 +47,8 @@ class Pattern:
 
     def _reaching(self, slots: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Those of the ordered slots whose start is a feedback variable, or the end of an earlier one that is kept."""
-        reached, kept = set(self.feedback.tolist()), []
+        reached = set(self.feedback.tolist())
+        kept = []
         for slot, a, b in zip(slots.tolist(), start[slots].tolist(), end[slots].tolist(), strict=True):
             if a in reached:
                 reached.add(b)
@@ -69,7 +73,8 @@ class Pattern:
     @cached_property
     def period_edges(self) -> tuple[Edges, ...]:
         """Those from other periods; those that lead to the feedback equations; and those to all other variables."""
-        every, dated = np.arange(self.n), np.flatnonzero(self.shifts)
+        every = np.arange(self.n)
+        dated = np.flatnonzero(self.shifts)
         return (
             (self.rows[dated], self.shifts[dated] * self.n + self.columns[dated], dated),
             self._sweep(self._upstream[self._number[self.columns[self._upstream]] < 0], every, self.n),
@@ -94,13 +99,15 @@ class Pattern:
         `values` is (slots, lanes) and `sizes` is (feedback, lanes). Also returns which of its rows are singular.
         """
         count, sweep = self.loop_sweep
-        size, lanes = len(self.feedback), max(values.shape[-1], sizes.shape[-1])
+        size = len(self.feedback)
+        lanes = max(values.shape[-1], sizes.shape[-1])
         work = put(jnp.zeros((count + size, size, lanes)), 0, jnp.eye(size)[..., None])
         return dense.inverse(-sweep(work, values[:, None])[count:], sizes, values[self.diagonal])
 
     def factor(self, values: Array, solution: Array) -> Array:
         """The inverse Jacobian of each period, or NaN where it is singular, from (periods, slots) values."""
-        periods, size = len(values), len(self.feedback)
+        periods = len(values)
+        size = len(self.feedback)
 
         def one(values: Array, sizes: Array) -> list[Array]:
             inverse_jacobian, singular = self.inverse_jacobian(values, sizes)
@@ -146,7 +153,9 @@ class Pattern:
 
     def _forward(self, values: Array, inverse_jacobians: Array, b: Array, future: Array | None = None) -> Array:
         """One pass through the periods. `future` holds the solution for variables that are led."""
-        periods, n, lanes = len(b), self.n, max(array.shape[-1] for array in (values, inverse_jacobians, b))
+        periods = len(b)
+        n = self.n
+        lanes = max(array.shape[-1] for array in (values, inverse_jacobians, b))
         window = jnp.zeros(((self.lags + periods + self.leads) * n, lanes))
         if future is not None:
             window = put(window, self.lags * n, future.reshape(-1, lanes))
@@ -165,7 +174,8 @@ class Pattern:
         (variable, 1..its longest lead) periods on. Each period gives the map from the next z to the last one. Going
         back from the end, where z is zero, the maps give every led value, and a plain pass gives the rest.
         """
-        n, lanes = self.n, b.shape[-1]
+        n = self.n
+        lanes = b.shape[-1]
         led = np.unique(self.columns[self.shifts > 0])
         longest = [int(self.shifts[self.columns == variable].max()) for variable in led]
         slots = [(k, v) for k in range(1, self.leads + 1) for v, most in zip(led, longest, strict=True) if k <= most]

@@ -29,7 +29,8 @@ class Residuals:
         self._dynamic = method.dynamic
         rules = dict(method.terminal)
         self.growing = "growth" in rules.values()
-        graph, roots = system.graph, {}
+        graph = system.graph
+        roots = {}
         # A plain step on an equation that reads its own variable can throw it far off.
         self.explicit = np.array([name not in system.needs[name] for name in system.endogenous])
         for column in system.order:
@@ -48,7 +49,8 @@ class Residuals:
             return Place("stage", 0, 0)
         if leaf.kind == "expected":
             return Place("expected", self.system.expectations.index(leaf.name), self.lags + leaf.shift)
-        column, n = self.system.column[leaf.name], len(self.system.endogenous)
+        column = self.system.column[leaf.name]
+        n = len(self.system.endogenous)
         if leaf.kind in ("intercept", "exogenized"):
             return Place("intercepts" if leaf.kind == "intercept" else "exogenized", column, 0)
         if column >= n:
@@ -75,7 +77,8 @@ class Residuals:
 
     def structure(self, moving: frozenset[str]) -> tuple[Partials, np.ndarray, Pattern]:
         """Those derivatives as a function; which of them are in the unknowns; and where these stand."""
-        moving, system = moving | {"solved"}, self.system
+        moving = moving | {"solved"}
+        system = self.system
         partials = self.function.partials(moving)
         if moving not in self._patterns:
             slots = [slot for slot, place in enumerate(partials.places) if place.part == "solved"]
@@ -88,7 +91,8 @@ class Residuals:
 class Linearisation:
     def __init__(self, partials: Partials, slots: np.ndarray, pattern: Pattern, parts: Parts, lags: int) -> None:
         self._n, periods = parts["exogenized"].shape
-        self.partials, self._pattern = partials, pattern
+        self.partials = partials
+        self._pattern = pattern
         self._padding = (lags, parts["solved"].shape[1] - lags - periods)
         self.values = partials.function(parts, periods)
         # The solves get derivatives from `custom_linear_solve`, which differentiates the product instead.

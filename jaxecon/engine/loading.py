@@ -65,7 +65,8 @@ class Loader:
         return registers
 
     def _sources(self, history: Array, t: Array) -> list[_Source]:
-        n, found = len(self._system.endogenous), []
+        n = len(self._system.endogenous)
+        found = []
         data = self._inputs["endogenous"]
         arrays = {
             "exogenous": self._inputs["exogenous"],

@@ -79,7 +79,8 @@ class Lowering:
 def _tables(instructions: Sequence[Instruction]) -> tuple[dict[Any, int], np.ndarray, np.ndarray]:
     """The arity of each operation in use; rows of (operation, target, tail, operands); and rows of weights."""
     arities = {instruction.op: len(instruction.operands) for instruction in instructions}
-    numbers, most = {op: number for number, op in enumerate(arities)}, max(arities.values())
+    numbers = {op: number for number, op in enumerate(arities)}
+    most = max(arities.values())
     code = [(numbers[i.op], i.target, *i.tail, *i.operands, *[ZERO] * (most - len(i.operands))) for i in instructions]
     return arities, np.array(code, dtype=np.int32), np.array([instruction.weights for instruction in instructions])
 
@@ -116,7 +117,8 @@ class Narrow(Lowering):
         arities, code, weights = _tables(instructions)
 
         def execute(op: Any, at: Array, registers: Array) -> Array:
-            entry, w = row(code, at), row(weights, at)
+            entry = row(code, at)
+            w = row(weights, at)
             operands = [row(registers, entry[2 + TAIL + k]) for k in range(arities[op])]
             value = w[1] * (fast_log(operands[0]) if op == "log" else _operate(op, operands))
             for k in range(TAIL):
@@ -189,7 +191,8 @@ class Wide(Lowering):
 
         def run(registers: Array, frozen: Array | None = None) -> Array:
             def step(registers: Array, tables: tuple[Array, Array]) -> tuple[Array, None]:
-                entry, w = tables[0].T, tables[1].T[..., None]
+                entry = tables[0].T
+                w = tables[1].T[..., None]
                 read = registers[entry[2:]]
                 value = jnp.zeros_like(read[0])
                 for number, (op, arity) in enumerate(arities.items()):

@@ -98,7 +98,8 @@ class _Point(NamedTuple):
 
 
 def _probe(period: Period, registers: Array, x: Array, offset: Array) -> tuple[Array, _Point]:
-    sweep, pattern = period.sweep, period.sweep.pattern
+    sweep = period.sweep
+    pattern = period.sweep.pattern
     registers = sweep.probe(put(registers, FIRST_INPUT, x), period.frozen)
     residuals = period.residuals(registers, sweep.saved)
     rounding = jnp.abs(period.residuals(registers, sweep.residuals) - residuals) * (ROUNDING / JITTER)
@@ -160,14 +161,17 @@ def newton(period: Period, registers: Array, plan: Plan, wanted: Array, gauss_se
             converged |= exact & point.conditioning.singular
             at_rest = (plain == 0).all(axis=0)
             hopeless = (undefined > 0) & (s.blind >= _BLIND_STEPS)
-            accept, direction, answer = jnp.ones_like(usable), plain, x
+            accept = jnp.ones_like(usable)
+            direction = plain
+            answer = x
         else:
             at_rest = (jnp.abs(plain) <= period.tol * jnp.abs(x) + point.rounding).all(axis=0)
             hopeless = s.blind >= _BLIND_STEPS + plan.plain_steps
             warming = s.steps < plan.plain_steps
             no_worse = undefined <= (~jnp.isfinite(s.point.residuals)).sum(axis=0)
             accept = (s.steps == s.fell_back) | (no_worse & (_closer(s, plain) | (s.blind > 0) | warming))
-            direction, answer = jnp.where(usable & ~warming, point.step, plain), x + point.step
+            direction = jnp.where(usable & ~warming, point.step, plain)
+            answer = x + point.step
         blind = jnp.where(accept, jnp.where(usable, 0, s.blind + 1), s.blind)
         stuck = accept & ~usable & (at_rest | hopeless)
         spent = (s.steps + 1 >= plan.steps) | (s.damping < 2.0**-40)
@@ -191,7 +195,8 @@ def newton(period: Period, registers: Array, plan: Plan, wanted: Array, gauss_se
         again = s._replace(steps=s.steps + 1, base=plan.fallback, fell_back=falls_back)
         return registers, pick(s.running, pick(falls_back, again, new), s)
 
-    count, still = jnp.zeros(wanted.shape, jnp.int32), jnp.zeros_like(plan.start)
+    count = jnp.zeros(wanted.shape, jnp.int32)
+    still = jnp.zeros_like(plan.start)
     nowhere = _Point(still, still, still, Conditioning(jnp.zeros((len(still), *still.shape)), still, count != 0))
     first = _Newton(wanted, count, count, count, count != 0, plan.start, still, jnp.ones(wanted.shape), nowhere)
 

@@ -78,7 +78,8 @@ def _run_lanes(*args: Array, job: _Job) -> list[Array]:
     count = math.prod(batch)
     flat = []
     for arg, rank in zip(args, job.ranks, strict=True):
-        core, shared = arg.shape[:rank], math.prod(arg.shape[rank:]) == 1
+        core = arg.shape[:rank]
+        shared = math.prod(arg.shape[rank:]) == 1
         flat.append(arg.reshape(*core, 1) if shared else jnp.broadcast_to(arg, core + batch).reshape(*core, count))
     if job.lanes is None or count <= job.lanes:
         outs = list(job.function(*flat))

@@ -150,7 +150,8 @@ class Program:
     @property
     def bytes_per_lane(self) -> tuple[int, int]:
         """A generous estimate of the memory of one run: a fixed part, and a part for each period."""
-        n, size = len(self.system.endogenous), len(self.system.feedback)
+        n = len(self.system.endogenous)
+        size = len(self.system.feedback)
         fixed = 4 * self._tapes.sweep.size + 2 * self.lags * n + size * (3 * n + 8 * size + 40)
         return 8 * fixed, 8 * (8 * n + 2 * len(self.system.exogenous) + size * size)
 
@@ -193,7 +194,8 @@ class Program:
 
     def solution(self, arrays: Arrays, hasty: bool) -> Outcome:
         """`solve`, from NumPy to NumPy. Without leads, one program serves runs of many lengths."""
-        solve, periods = self.compiled(Program.solve, hasty=hasty), arrays.periods
+        solve = self.compiled(Program.solve, hasty=hasty)
+        periods = arrays.periods
         if self.stacked:
             return jax.tree.map(np.asarray, solve(arrays))
         longer = horizon.padded(arrays, horizon.padded_length(self.system, periods))
@@ -240,11 +242,13 @@ class Program:
             return outcome, still._replace(paths=linear.response(changes))
 
         solution.defjvp(rule, symbolic_zeros=True)
-        outcome, periods = solution(inputs, fixed, limits, warm_start, known), arrays.periods
+        outcome = solution(inputs, fixed, limits, warm_start, known)
+        periods = arrays.periods
         return Outcome(outcome.paths[:periods], outcome.status[:periods], outcome.remarks[:periods], outcome.warm_start)
 
     def _solve_in_turn(self, inputs: Parts, warm_start: Any) -> Outcome:
-        (periods, n), size = inputs["exogenized"].shape, len(self.system.feedback)
+        (periods, n) = inputs["exogenized"].shape
+        size = len(self.system.feedback)
         results: list[Any] = [(periods, n), ((periods,), np.int32), ((periods,), np.int32)]
         if warm_start is None:
             blocks = Branches(self.system).count
@@ -270,7 +274,8 @@ class Program:
 
         def one(arrays: list[Array]) -> StackedSolution:
             given = dict(zip(inputs, arrays, strict=False))
-            tol, iterations = given.pop("tol"), given.pop("iterations")
+            tol = given.pop("tol")
+            iterations = given.pop("iterations")
 
             def solve(given: Parts, warm_start: StackedStart) -> StackedSolution:
                 return solve_stacked(self._tapes.residuals, given, warm_start, self._thorough, tol, iterations)

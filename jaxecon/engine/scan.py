@@ -79,7 +79,9 @@ def solve_periods(
     """
     lanes = max(array.shape[-1] for array in (*inputs.values(), *(warm_start or ())))
     scan = _Scan(system, sweep, method, thorough, inputs, warm_start)
-    lags, n, size = scan.lags, len(system.endogenous), len(system.feedback)
+    lags = scan.lags
+    n = len(system.endogenous)
+    size = len(system.feedback)
     periods = len(inputs["exogenized"])
 
     data = inputs["endogenous"].reshape(-1, inputs["endogenous"].shape[-1])
@@ -135,7 +137,8 @@ class _Scan:
 
     def step(self, carry: tuple[Array, Array, _Solved], t: Array) -> tuple[Any, tuple[Array, ...]]:
         registers, history, last = carry
-        sweep, n = self.sweep, len(self.system.endogenous)
+        sweep = self.sweep
+        n = len(self.system.endogenous)
         exogenized = self._exogenized(t)
         frozen = put(jnp.zeros(sweep.size, bool), FIRST_INPUT, exogenized[sweep.layout])
         alive = (last.status == SOLVED) | (not self.dynamic)

@@ -169,7 +169,9 @@ def settled(first: Found, wanted: Array) -> Array:
 
 def begin(plan: Plan, wanted: Array, running: Array, detail: Any) -> Search:
     """A search whose first attempt is `plan`."""
-    count, still, no = jnp.zeros(running.shape, jnp.int32), jnp.zeros_like(plan.start), jnp.zeros_like(running)
+    count = jnp.zeros(running.shape, jnp.int32)
+    still = jnp.zeros_like(plan.start)
+    no = jnp.zeros_like(running)
     best = Found(plan.start, count + _OPEN, wanted, count, still, wanted != 0, no, detail)
     path = _Path(plan.start, plan.share, still, plan.share, count, wanted, still, no)
     return Search(running, count + _FIRST, plan, best, wanted, path, count, no, no, no)
@@ -201,7 +203,9 @@ def _fits(signs: Array, wanted: Array, near_data: Array) -> Array:
 
 
 def _with_best(search: Search, found: Found, rules: Rules) -> Search:
-    best, plan, first = search.best, search.plan, search.stage == _FIRST
+    best = search.best
+    plan = search.plan
+    first = search.stage == _FIRST
     solved = (found.status == SOLVED) & (plan.share == 1)
     followed = solved & (search.stage == _CONTINUATION) & search.path.sound & _keeps_on(search, found, rules)
     better = solved & ((best.status != SOLVED) | followed | _fits(found.signs, search.wanted, jnp.array(False)))
@@ -225,7 +229,8 @@ def _keeps_on(search: Search, found: Found, rules: Rules) -> Array:
 
 def _followed(search: Search, found: Found, starts: Starts, rules: Rules) -> tuple[_Path, Array]:
     """The continuation after this attempt, and whether it can go on. A stride doubles, or is cut to a quarter."""
-    path, share = search.path, search.plan.share
+    path = search.path
+    share = search.plan.share
     zero = jnp.zeros_like(share)
     sound = (found.near & ((found.signs * search.wanted >= 0) | ~rules.decisive)).all(axis=0)
     fresh = _Path(starts.previous, zero, 0 * starts.previous, zero + 1, zero, found.signs, found.residuals, sound)
@@ -248,7 +253,8 @@ def _planned(stage: Array, path: _Path, starts: Starts, magnitude: Array, rules:
     others: list[tuple[Any, int]] = [(starts.previous, 0), (data, 0), (positive, 0)]
     if not rules.linear:
         others += [(positive, _PLAIN_STEPS), (10 * magnitude, 0), (10 * magnitude, _PLAIN_STEPS), (0.1, 0)]
-    start, plain_steps = starts.previous, jnp.zeros_like(stage)
+    start = starts.previous
+    plain_steps = jnp.zeros_like(stage)
     for number, (values, plain) in enumerate(others):
         start = jnp.where(stage == _OTHER_STARTS + number, values, start)
         plain_steps = jnp.where(stage == _OTHER_STARTS + number, plain, plain_steps)

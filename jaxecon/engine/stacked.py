@@ -30,7 +30,8 @@ from jaxecon.engine.search import (
 )
 from jaxecon.engine.status import CROSSED, DIVERGED, NOT_FINITE, SINGULAR, SOLVED
 
-_RUNNING, _REPAIRS = -1, 30
+_RUNNING = -1
+_REPAIRS = 30
 _EXACT = 1e-7  # a relative residual that data stored to that many digits leave
 _INPUTS = frozenset({"exogenous", "intercepts"})
 
@@ -60,7 +61,9 @@ def solve_stacked(
     iterations: Array,
 ) -> StackedSolution:
     """The search sees all periods as one vector, in one lane. Its anchor is the period before, lasting for ever."""
-    system, lags, exogenized = residuals.system, residuals.lags, inputs["exogenized"]
+    system = residuals.system
+    lags = residuals.lags
+    exogenized = inputs["exogenized"]
     branches = Branches(system)
     rules = Rules(
         system.linear and not residuals.growing, np.tile(branches.decisive, len(exogenized))[:, None], False, iterations
@@ -142,8 +145,10 @@ class _Newton(NamedTuple):
 
 
 def _attempt(residuals: Residuals, branches: Branches, inputs: Mapping[str, Array], plan: Plan, tol: Array) -> Found:
-    shape, feedback = inputs["exogenized"].shape, jnp.array(residuals.system.feedback, int)
-    start, offset = plan.start.reshape(shape), plan.offset.reshape(shape)
+    shape = inputs["exogenized"].shape
+    feedback = jnp.array(residuals.system.feedback, int)
+    start = plan.start.reshape(shape)
+    offset = plan.offset.reshape(shape)
 
     def evaluate(paths: Array) -> Array:
         return residuals.function(residuals.parts(inputs, paths), len(paths)).T - offset

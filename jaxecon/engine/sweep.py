@@ -27,9 +27,12 @@ class Sweep:
     """
 
     def __init__(self, system: System, lowering: Lowering) -> None:
-        graph, names, feedback = system.graph, system.endogenous, system.feedback
+        graph = system.graph
+        names = system.endogenous
+        feedback = system.feedback
         self._system = system
-        self.copy, closing = lowering.copy, set(feedback)
+        self.copy = lowering.copy
+        closing = set(feedback)
         recursive = [column for column in system.order if column not in closing]
         self.layout = np.array(feedback + recursive)  # the variable in each of the first registers
         current = [graph.leaf("series", names[column]) for column in self.layout]
@@ -47,7 +50,8 @@ class Sweep:
         inputs = current + [graph.leaf(*leaf) for leaves in self.loads.values() for leaf in leaves]
 
         assembler = Assembler(graph, inputs, current[: len(feedback)])
-        self.residuals, self.saved = assembler.reserve(len(feedback)), assembler.reserve(len(feedback))
+        self.residuals = assembler.reserve(len(feedback))
+        self.saved = assembler.reserve(len(feedback))
         roots = [system.values[column] for column in recursive] + [system.residual(column) for column in feedback]
         variables = range(FIRST_INPUT + len(feedback), FIRST_INPUT + len(names))
         assembler.assign(roots, [*variables, *self.residuals])
@@ -70,7 +74,8 @@ class Sweep:
         assembler.assign(slopes, self.slopes)
         self.size = assembler.size
 
-        model, extra = assembler.instructions[:model_length], assembler.instructions[model_length:]
+        model = assembler.instructions[:model_length]
+        extra = assembler.instructions[model_length:]
         varying = [instruction for instruction in model if instruction.target in assembler.varying]
         loop = needed_for(varying, self.residuals)
         steady = [instruction for instruction in model if instruction.target not in assembler.varying]
@@ -91,7 +96,8 @@ class Sweep:
 
     def places(self, kind: str) -> list[tuple[int, int]]:
         """The (column, shift) of each load of one kind, in the array that holds that kind."""
-        system, leaves = self._system, self.loads[kind]
+        system = self._system
+        leaves = self.loads[kind]
         if kind == "coefficient":
             return [(system.slot[leaf.name], 0) for leaf in leaves]
         if kind == "expected":

@@ -75,7 +75,8 @@ class Assembler:
         return number not in self.register and self._graph.nodes[number].op != "sum"
 
     def _missing(self, root: int) -> list[int]:
-        seen, stack = set(), [root]
+        seen = set()
+        stack = [root]
         while stack:
             number = stack.pop()
             if number not in seen and number not in self.register:
@@ -110,7 +111,9 @@ class Assembler:
         last = max(len(rest) - 1, 0) // TAIL * TAIL
         for at in range(0, last, TAIL):
             partial = self._append(head, self.reserve(1)[0], operands, 0.0, weight, rest[at : at + TAIL])
-            weight, head, operands = 1.0, "copy", (partial,)
+            weight = 1.0
+            head = "copy"
+            operands = (partial,)
         return self._append(head, target, operands, constant, weight, rest[last:])
 
     def _append(
@@ -125,7 +128,8 @@ class Assembler:
 
 def needed_for(instructions: Sequence[Instruction], targets: Iterable[int]) -> list[Instruction]:
     """Those of the instructions that the targets depend on."""
-    wanted, kept = set(targets), []
+    wanted = set(targets)
+    kept = []
     for instruction in reversed(instructions):
         if instruction.target in wanted:
             wanted.update(instruction.sources)

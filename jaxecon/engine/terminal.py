@@ -42,7 +42,8 @@ def lengthened(
     The windows gain a lag, for y(-2). In those periods a variable without a rule is exogenized at its data, or at 0
     where it has none, since nothing reads it.
     """
-    more, longer = system.leads, dict(inputs)
+    more = system.leads
+    longer = dict(inputs)
     longer["intercepts"] = jnp.pad(inputs["intercepts"], ((0, more), (0, 0)))
     data = inputs["endogenous"]
     longer["endogenous"] = jnp.concatenate([data[:-more], jnp.where(jnp.isfinite(data[-more:]), data[-more:], 0.0)])

@@ -21,5 +21,6 @@ def threefry(key: Any, first: Any, second: Any) -> tuple[Any, Any]:
         for rotation in _ROTATIONS[group % 2]:
             a = a + b
             b = ((b << rotation) | (b >> (32 - rotation))) ^ a
-        a, b = a + keys[(group + 1) % 3], b + keys[(group + 2) % 3] + np.uint32(group + 1)
+        a = a + keys[(group + 1) % 3]
+        b = b + keys[(group + 2) % 3] + np.uint32(group + 1)
     return a, b

@@ -81,7 +81,8 @@ def chow_test(fit: Fit, data: pd.DataFrame, equation: str, end: PeriodLike | Non
         raise EstimationError(f"the Chow test needs {equation} estimated by itself, by ols, 2sls or liml.")
     probe = Estimator(estimation.model, [recipe])
     after = base.sample.stop
-    history, form = probe.history(table), probe.form(equation)
+    history = probe.history(table)
+    form = probe.form(equation)
     sample = Regression(form, history, base.sample)
     rounding = 1e-12 * abs(sample.left).max()
     residuals = sample.innovations(base.values).residuals

@@ -18,7 +18,8 @@ def statistics_of(
     e, x = regression.innovations(values)
     y = regression.left[regression.inside]
     adjacent = np.diff(regression.sample.periods) == 1  # no difference is taken across a gap
-    ssr, free = e @ e, n - dof
+    ssr = e @ e
+    free = n - dof
     total = np.square(y - y.mean() * regression.form.constant).sum()
     # bimets counts a constant in the degrees of freedom whenever there are restrictions or AR terms.
     constant = int(regression.form.constant or free != regression.size or regression.ar > 0)
@@ -69,7 +70,8 @@ def _sargan_test(e: np.ndarray, x: np.ndarray, past: np.ndarray, span: np.ndarra
     """N times the R2 of the residuals on the instruments. With AR errors, the `past` errors are instruments too."""
     if past.size:
         span = orthonormal(np.column_stack([span, past]))
-    moments, surplus = span.T @ e, span.shape[1] - x.shape[1] - past.shape[1]
+    moments = span.T @ e
+    surplus = span.shape[1] - x.shape[1] - past.shape[1]
     if past.size:  # Cochrane-Orcutt does not minimise these moments, so what a further step would remove is taken out
         fitted = orthonormal(span.T @ np.column_stack([x, past]))
         moments = moments - fitted @ (fitted.T @ moments)

@@ -84,7 +84,9 @@ def estimate(
     table = data_table(data, sample[0] if isinstance(sample, tuple | list) and sample else None)
     before.check_calendar(table.calendar)
     model = dated_model(before.model, table)  # coefficients belong to one origin of the trend
-    method, sample, instruments = _folded(method, model), _folded(sample, model), _folded(instruments, model)
+    method = _folded(method, model)
+    sample = _folded(sample, model)
+    instruments = _folded(instruments, model)
     names = list(model.behavioral) if equations is None else _behavioral("equations", equations, model)
     method = method.lower() if isinstance(method, str) else method
     methods = dict.fromkeys(names, "ols") | _by_equation("method", method, names, model)
@@ -112,7 +114,8 @@ def estimate(
 
     if instruments is not None and not isinstance(instruments, Mapping):
         instruments = _texts(instruments)
-    spans, lists = _by_equation("sample", sample, names, model), _by_equation("instruments", instruments, names, model)
+    spans = _by_equation("sample", sample, names, model)
+    lists = _by_equation("instruments", instruments, names, model)
     samples = {name: _sample(model, table, name, spans.get(name), None if end is None else before) for name in names}
     if end is not None:
         samples = {name: _until(name, each, table.calendar.ordinal(end), table) for name, each in samples.items()}
@@ -225,7 +228,8 @@ def _texts(instruments: Any) -> list[str]:
 
 def _sample(model: Model, table: Table, name: str, given: Any, earlier: Estimation | None) -> Sample:
     """The one given; that of an `earlier` fit; or the equation's own."""
-    equation, calendar = model.equations[name], table.calendar
+    equation = model.equations[name]
+    calendar = table.calendar
     own = equation.notation.function("TSRANGE")
     if given is not None:
         return sample_of(given, calendar)
@@ -251,7 +255,8 @@ def _until(name: str, sample: Sample, last: int, table: Table) -> Sample:
 
 
 def _warn_of_invented(data: pd.DataFrame, table: Table, estimator: Estimator, samples: dict[str, Sample]) -> None:
-    invented, read = invented_periods(data, table), dict[str, int]()
+    invented = invented_periods(data, table)
+    read = dict[str, int]()
     for name, sample in samples.items() if invented else ():
         form = estimator.form(name)
         for leaf in form.leaves:

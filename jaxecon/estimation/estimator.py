@@ -41,7 +41,8 @@ _PREPARED: WeakKeyDictionary[System, tuple[Graph, dict[str, RegressionForm], dic
 
 class Estimator:
     def __init__(self, model: Model, recipes: Sequence[Recipe]) -> None:
-        self.model, self.recipes = model, recipes
+        self.model = model
+        self.recipes = recipes
         self._graph, self._forms, self._spaces = _PREPARED.setdefault(
             system_of(model), (Graph(notation_of(model)), {}, {})
         )
@@ -147,7 +148,8 @@ class Estimator:
         diagnose: bool,
     ) -> tuple[Group, Sequence[str]]:
         """The estimates, and a message for each iteration that stopped at its cap."""
-        across, first = [self._across[text] for text in recipe.restrictions], regressions[0]
+        across = [self._across[text] for text in recipe.restrictions]
+        first = regressions[0]
         if recipe.method == "liml" and (first.ar or not first.form.linear):
             raise EstimationError(
                 f"{first.equation}: liml needs an equation linear in its coefficients, without AR errors."
@@ -157,7 +159,8 @@ class Estimator:
             dofs = [first.count - spaces[0].basis.shape[1] - first.ar]
         else:
             stack = Stack(regressions, space_of([each.equation for each in regressions], across), recipe)
-            spaces, dofs = [stack.space.part(name) for name in stack.names], stack.dofs
+            spaces = [stack.space.part(name) for name in stack.names]
+            dofs = stack.dofs
         for regression, dof, given in zip(regressions, dofs, instruments, strict=True):
             _check_observations(regression, dof)
             if given and (alone or not across):  # restrictions across equations may make up for instruments
@@ -167,7 +170,8 @@ class Estimator:
         else:
             solution = self._joint(stack, instruments, known)
 
-        estimates, start = [], 0
+        estimates = []
+        start = 0
         for at, (regression, space, dof, given) in enumerate(zip(regressions, spaces, dofs, instruments, strict=True)):
             equation = regression.equation
             span = given.span if given else None
@@ -242,7 +246,9 @@ class Estimator:
 
     def _with_whole_model(self, stack: Stack, values: np.ndarray, known: np.ndarray) -> Solution:
         """FIML, LIVE and FIVE, which need the identities and every other equation too."""
-        model, method, regressions = self.model, stack.recipe.method, stack.regressions
+        model = self.model
+        method = stack.recipe.method
+        regressions = stack.regressions
         if model.forward_looking:
             raise EstimationError(f"{method} does not apply to a model with leads of endogenous variables.")
         slots = [system_of(model).slot[label] for label in stack.space.labels]
@@ -272,8 +278,11 @@ class Estimator:
 
     def _first_estimate(self, stack: Stack, regression: Regression, instruments: Instruments | None) -> Solution:
         """An equation by itself, to start from. FIML starts from `start_values=`, or 2SLS where that can be had."""
-        recipe, equation, space = stack.recipe, regression.equation, self._space(regression)
-        single, given = replace(recipe, method="ols"), recipe.start.get(equation.name, {})
+        recipe = stack.recipe
+        equation = regression.equation
+        space = self._space(regression)
+        single = replace(recipe, method="ols")
+        given = recipe.start.get(equation.name, {})
         start = np.array([given.get(name, 0.0) for name in equation.parameters])
         if recipe.method == "fiml":
             if set(given) == set(equation.parameters):
@@ -307,7 +316,8 @@ def _diagnosed(
 
 def _check_observations(regression: Regression, dof: int) -> None:
     if dof < 1:
-        count, free = regression.count, regression.count - dof
+        count = regression.count
+        free = regression.count - dof
         raise EstimationError(
             f"{regression.equation} has {count} observation{'s' * (count > 1)} for {free} free"
             f" coefficient{'s' * (free > 1)}; it needs at least {free + 1}."

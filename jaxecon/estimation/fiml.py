@@ -75,7 +75,9 @@ class Likelihood:
     def _by_period(self, coefficients: Any, data: Any) -> Any:
         import jax.numpy as jnp
 
-        graph, periods, row = self._system.graph, data.shape[1], {leaf: at for at, leaf in enumerate(self.series)}
+        graph = self._system.graph
+        periods = data.shape[1]
+        row = {leaf: at for at, leaf in enumerate(self.series)}
 
         def read(leaf: Leaf) -> Any:
             if leaf.kind == "coefficient":
@@ -131,7 +133,8 @@ def solve_fiml(
     data = np.array([regression.series(leaf, regression.sample) for leaf in likelihood.series])
     # The search runs in units of about one standard error, so that it does not depend on those of the data.
     root = invert(stack.by_period(stack.regular_sigma(values)).apply(stack.at(values)[:, 1:]), space).root
-    origin, directions = whole(values), np.zeros((len(system_of(model).parameters), len(root)))
+    origin = whole(values)
+    directions = np.zeros((len(system_of(model).parameters), len(root)))
     directions[[system_of(model).slot[label] for label in space.labels]] = space.basis @ root
 
     @functools.lru_cache(maxsize=2)
@@ -146,7 +149,8 @@ def solve_fiml(
     def at(point: np.ndarray) -> _Loss:
         return remembered(point.tobytes())
 
-    free, steps = np.zeros(len(root)), 0
+    free = np.zeros(len(root))
+    steps = 0
     if not np.isfinite(at(free).value):
         raise EstimationError(
             f"fiml: the model has no value, or is singular, at the first estimates of {listing(stack.names)}."
@@ -160,7 +164,8 @@ def solve_fiml(
             method="trust-exact",
             options={"gtol": 1e-7, "maxiter": 500},
         )
-        free, steps = found.x, int(found.nit)
+        free = found.x
+        steps = int(found.nit)
     moves = space.basis @ root
     for _ in range(2):  # the gradient sees further than the value
         value, scores, hessian = at(free)
@@ -175,7 +180,8 @@ def solve_fiml(
             )
         free = free + step
     correction = stack.rows[-1] / sum(stack.dofs) if stack.recipe.dof_correction else 1.0
-    values, cov = values + moves @ free, correction * root @ np.linalg.inv(hessian) @ root.T
+    values = values + moves @ free
+    cov = correction * root @ np.linalg.inv(hessian) @ root.T
     # FIML is instrumental variables at the solution (Hausman, 1975), which gives its covariance with other equations.
     weighting = stack.by_period(stack.regular_sigma(values))
     try:

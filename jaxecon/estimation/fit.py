@@ -68,7 +68,8 @@ class Fit(Result):
             A `Fit`, which every verb takes.
         """
         before = as_fit(model)
-        fit, given = as_fit(before.model), {}
+        fit = as_fit(before.model)
+        given = {}
         if params is None:
             if not fit._estimation.owners or any(figures is not None for figures in (cov, residuals, sigma)):
                 raise DataError("from_estimates needs params=, unless it is to take the estimates of a workfile alone.")

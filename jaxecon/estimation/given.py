@@ -54,7 +54,8 @@ def given_group(model: Model, params: Any, cov: Any, residuals: Any, sigma: Any)
     estimates = []
     for name in names:
         first, series = _sample(table, name) if table else (0, np.zeros(0))
-        parameters, still = model.equations[name].parameters, np.zeros((len(labels), len(series)))
+        parameters = model.equations[name].parameters
+        still = np.zeros((len(labels), len(series)))
         own = np.array([values[name, parameter] for parameter in parameters])
         count = int(np.isfinite(series).sum())
         estimates.append(Estimate(name, parameters, own, first, series, max(count, 1), still, still))

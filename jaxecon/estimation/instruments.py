@@ -26,7 +26,8 @@ class Instruments(NamedTuple):
     reduced: bool  # whether principal components left anything out
 
     def check_enough(self, regression: Regression, needed: int) -> None:
-        equation, count = regression.equation, self.span.shape[1]
+        equation = regression.equation
+        count = self.span.shape[1]
         if count < needed:
             terms = listing(dict.fromkeys(term_of(equation, name) for name in equation.parameters))
             raise EstimationError(
@@ -42,7 +43,8 @@ def _predetermined(model: Model, leaf: Leaf) -> bool:
 
 def own_predetermined(model: Model, form: RegressionForm) -> list[Column]:
     """The regressors that are predetermined as they stand, and what AR terms bring in."""
-    graph, found = form.graph, []
+    graph = form.graph
+    found = []
     for lag in range(form.equation.ar + 1):
         for node in (*form.regressors, *[form.left] * bool(lag)):
             leaves = [leaf._replace(shift=leaf.shift - lag) for leaf in graph.leaves([node])]

@@ -38,7 +38,9 @@ class Stack:
     """Regressions one below the other, with their coefficients side by side."""
 
     def __init__(self, regressions: Sequence[Regression], space: Space, recipe: Recipe) -> None:
-        self.regressions, self.space, self.recipe = regressions, space, recipe
+        self.regressions = regressions
+        self.space = space
+        self.recipe = recipe
         self.names = [regression.equation.name for regression in regressions]
         self.firsts = [regression.sample.first for regression in regressions]
         self.dofs = [r.count - space.free_in(name) for r, name in zip(regressions, self.names, strict=True)]
@@ -51,7 +53,8 @@ class Stack:
         """The residuals in the first column, and the regressors in the others."""
         both = np.zeros((self.rows[-1], 1 + self.columns[-1]))
         for i, regression in enumerate(self.regressions):
-            rows, (start, stop) = slice(*self.rows[i : i + 2]), self.columns[i : i + 2]
+            rows = slice(*self.rows[i : i + 2])
+            (start, stop) = self.columns[i : i + 2]
             found = regression.innovations(values[start:stop], None if solved is None else solved[i])
             both[rows, 0], both[rows, 1 + start : 1 + stop] = found
         return both
@@ -71,16 +74,19 @@ class Stack:
 
     def regular_sigma(self, values: np.ndarray) -> np.ndarray:
         """The covariance of the residuals, which must have an inverse."""
-        sigma, both = self.sigma(values), self.at(values)
+        sigma = self.sigma(values)
+        both = self.at(values)
         scale = np.sqrt(np.diag(sigma))
         terms = np.array([np.sqrt(np.square(part).mean()) for part in self.split(abs(both[:, 1:]) @ abs(values))])
         if (exact := scale <= 1e-12 * terms).any():
-            involved, cause = exact, "are zero"
+            involved = exact
+            cause = "are zero"
         else:
             sizes, directions = np.linalg.eigh(sigma / np.outer(scale, scale))
             if sizes[0] > 1e-12:
                 return sigma
-            involved, cause = abs(directions[:, 0]) > 1e-6, "are linearly dependent"
+            involved = abs(directions[:, 0]) > 1e-6
+            cause = "are linearly dependent"
         periods = min(regression.count for regression in self.regressions)
         few = f" There are {len(sigma)} equations and {periods} periods." if periods <= len(sigma) + 1 else ""
         raise EstimationError(
@@ -162,14 +168,17 @@ def solve_weighted(stack: Stack, values: np.ndarray, spans: Sequence[np.ndarray]
     def weighted(sigma: np.ndarray) -> Weighting:
         return stack.by_period(sigma) if spans is None else stack.by_instruments(sigma, spans)
 
-    weighting, passes = weighted(stack.independent), 0
+    weighting = weighted(stack.independent)
+    passes = 0
     if stack.recipe.restrictions:
         if spans is not None and stack.linear:  # no first estimate has shown that the instruments suffice
             invert_projected(stack.at(values)[:, 1:], stack.space, weighting.apply)
         values = stack.minimised(weighting.apply, values)
     while stack.recipe.method in ("sur", "3sls"):
         weighting = weighted(stack.regular_sigma(values))
-        before, values, passes = values, stack.minimised(weighting.apply, values), passes + 1
+        before = values
+        values = stack.minimised(weighting.apply, values)
+        passes = passes + 1
         if not stack.recipe.iterate or stack.settled(before, values, passes):
             break
     inverse = invert(weighting.apply(stack.at(values)[:, 1:]), stack.space)
@@ -190,11 +199,14 @@ def solve_by_solution(stack: Stack, values: np.ndarray, static: StaticSolution) 
     def one_pass(values: np.ndarray, weighting: Weighting, inverse: Inverse) -> np.ndarray:
         return stack.minimised(lambda both: inverse.span.T @ weighting.apply(both), values)
 
-    full, passes = stack.recipe.method == "five", 1
+    full = stack.recipe.method == "five"
+    passes = 1
     values = one_pass(values, *instruments(values, False))  # makes the estimate consistent
     while True:
         used = instruments(values, full)
-        before, values, passes = values, one_pass(values, *used), passes + 1
+        before = values
+        values = one_pass(values, *used)
+        passes = passes + 1
         if not stack.recipe.iterate or stack.settled(before, values, passes):
             break
     # As published: FIVE's covariance has the instruments and weights of its last pass, LIVE's those at its result.

@@ -161,7 +161,8 @@ def _search(criterion: Criterion, space: Space, start: np.ndarray) -> tuple[floa
 
 def _polished(criterion: Criterion, space: Space, coefficients: np.ndarray) -> np.ndarray | None:
     """The coefficients after Gauss-Newton steps, which see further than the sum of squares; None if no minimum."""
-    best, shortest = None, np.inf
+    best = None
+    shortest = np.inf
     for _ in range(10):
         residuals, regressors = criterion(coefficients)
         if not (np.isfinite(residuals).all() and np.isfinite(regressors).all()):

@@ -27,7 +27,8 @@ class RegressionForm:
     """An equation as nodes. A regressor is minus the derivative of the residual in a coefficient."""
 
     def __init__(self, graph: Graph, equation: Equation) -> None:
-        self.graph, self.equation = graph, equation
+        self.graph = graph
+        self.equation = equation
         self.left = Translator(graph, equation.name)(equation.left)
         self.residual = structural_residual(graph, equation)
         (slopes,) = gradients(graph, [self.residual], lambda leaf: leaf.kind == "coefficient")
@@ -41,7 +42,8 @@ class RegressionForm:
 
     def available(self, history: History) -> np.ndarray:
         """For each period of the history, whether an observation can be formed."""
-        count, complete = len(history.values), np.ones(len(history.values), bool)
+        count = len(history.values)
+        complete = np.ones(len(history.values), bool)
         for leaf in self.needed:
             for lag in range(self.equation.ar + 1):
                 complete &= np.isfinite(history.series(leaf.name, history.first + leaf.shift - lag, count))
@@ -50,7 +52,8 @@ class RegressionForm:
 
 def gaps_in(form: RegressionForm, history: History, sample: Sample) -> list[Gap]:
     """The values that an equation needs on a sample, and the data lack."""
-    who, parts = f"the estimation of {form.equation}", sample.reaching_back(form.equation.ar).parts
+    who = f"the estimation of {form.equation}"
+    parts = sample.reaching_back(form.equation.ar).parts
     return [gap for first, count in parts for gap in history.gaps(form.needed, first, count, who)]
 
 
@@ -118,7 +121,8 @@ class Regression:
 
     def innovations(self, parameters: np.ndarray, solved: Any = None) -> Misfit:
         """The residuals net of AR terms, and a regressor for each weight and each rho (at `solved`, if given)."""
-        weights, rhos = parameters[: self.size], parameters[self.size :]
+        weights = parameters[: self.size]
+        rhos = parameters[self.size :]
         u, x = self.structural(weights)
         now = x if solved is None else self.evaluate(self.form.regressors, weights, solved)
         if not self.ar:
@@ -128,7 +132,8 @@ class Regression:
 
     def undefined(self, weights: np.ndarray) -> Exception:
         """The error for coefficients at which the equation has no value."""
-        graph, roots = self.form.graph, [self.form.residual, *self.form.regressors]
+        graph = self.form.graph
+        roots = [self.form.residual, *self.form.regressors]
         t, column = np.argwhere(~np.isfinite(self.evaluate(roots, weights)))[0]
         values = graph.values(roots, self.reader(weights))
         cause = describe_fault(graph, first_fault(graph, roots[column], values, t), values, t)

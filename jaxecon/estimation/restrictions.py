@@ -51,7 +51,8 @@ class Space(NamedTuple):
     def restricted(self, restriction: Restriction, weights: dict[Any, float], who: str) -> "Space":
         """The part of this space in which one more restriction holds. One that already holds changes nothing."""
         row = np.array([weights.get(label, 0.0) for label in self.labels])
-        slopes, gap = _cancelled(row @ self.basis, abs(row) @ abs(self.basis)), restriction.value - row @ self.offset
+        slopes = _cancelled(row @ self.basis, abs(row) @ abs(self.basis))
+        gap = restriction.value - row @ self.offset
         if not slopes.any():
             if abs(gap) > _ROUNDING * (abs(restriction.value) + abs(row) @ abs(self.offset)):
                 names = listing(name for (_, name), weight in weights.items() if weight)
@@ -70,7 +71,8 @@ def _cancelled(values: np.ndarray, terms: np.ndarray) -> np.ndarray:
 def space_of(equations: Sequence[Equation], across: Sequence[Restriction] = (), rhos: bool = True) -> Space:
     """The coefficients of these equations that satisfy their own restrictions, and those across them."""
     labels = [(e.name, name) for e in equations for name in (e.parameters if rhos else e.weights)]
-    basis, row = np.eye(len(labels)), {label: at for at, label in enumerate(labels)}
+    basis = np.eye(len(labels))
+    row = {label: at for at, label in enumerate(labels)}
     kept = np.ones(len(labels), bool)
     for equation in equations:
         for pdl in equation.pdls:

@@ -76,7 +76,8 @@ def _upgrade_from_1(content: dict[str, Any]) -> None:
 
 
 def _restore(content: dict[str, Any], name: str) -> Estimation:
-    stored, source = content["model"], f"the model saved in {name}"
+    stored = content["model"]
+    source = f"the model saved in {name}"
     model = parse_model(stored, source=source, format="mdl") if isinstance(stored, str) else from_record(stored, source)
     groups = [_group(group) for group in content["groups"]]
     for equation, number in content["owners"].items():
@@ -131,7 +132,8 @@ def _estimate(stored: dict[str, Any], size: int) -> Estimate:
 
 
 def _group(stored: dict[str, Any]) -> Group:
-    size, count = sum(len(estimate["parameters"]) for estimate in stored["estimates"]), len(stored["estimates"])
+    size = sum(len(estimate["parameters"]) for estimate in stored["estimates"])
+    count = len(stored["estimates"])
     estimates = tuple(_estimate(estimate, size) for estimate in stored["estimates"])
     if (recipe := stored["recipe"]) is not None:
         recipe = Recipe(**recipe | {"samples": {name: _sample(each) for name, each in recipe["samples"].items()}})

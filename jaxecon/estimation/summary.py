@@ -79,12 +79,14 @@ def first_stage_table(estimates: Estimates) -> pd.DataFrame:
 
 
 def lag_table(model: Model, params: pd.Series, cov: np.ndarray) -> pd.DataFrame:
-    rows, place = [], {label: at for at, label in enumerate(params.index)}
+    rows = []
+    place = {label: at for at, label in enumerate(params.index)}
     for name in dict.fromkeys(name for name, _ in place):
         for pdl in model.equations[name].pdls:
             at = [place[name, weight] for weight in pdl.names]
             for lag, part in (*((str(lag), [row]) for lag, row in enumerate(at)), ("sum", at)):
-                value, block = params.to_numpy()[part].sum(), cov[np.ix_(part, part)]
+                value = params.to_numpy()[part].sum()
+                block = cov[np.ix_(part, part)]
                 error = 0.0 if block.sum() < 1e-14 * np.trace(block) else np.sqrt(block.sum())
                 rows.append((name, pdl.coefficient, lag, value, error, value / error if error > 0 else np.nan))
     columns = ["equation", "coefficient", "lag", "estimate", "std_error", "t_value"]
@@ -102,7 +104,8 @@ def sections(
 ) -> list[Section]:
     found: list[Section] = []
     for name, (group, estimate) in estimates.items():
-        equation, row = model.equations[name], statistics.loc[name]
+        equation = model.equations[name]
+        row = statistics.loc[name]
         table = coefficients[coefficients["equation"] == name].set_index("coefficient").drop(columns="equation")
         table = table.rename_axis(None).assign(p_value=lambda t: t["p_value"].map(_probability))
         sample = f", {estimate.sample.label(calendar)} ({row['n']} observations)" if calendar and row["n"] else ""

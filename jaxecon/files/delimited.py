@@ -19,7 +19,8 @@ def split(text: str, name: str) -> Grid:
     """The cells of a text, at the separator that it declares or that yields the most numbers and periods."""
     check_size(name, text.count("\n"), 0, 0)
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
-        separator, text = declared[1], text[declared.end() - 1 :]
+        separator = declared[1]
+        text = text[declared.end() - 1 :]
     else:
         lines = itertools.islice(re.finditer(r"[^\n]+", text), _SAMPLE_LINES)
         sample = [text[line.start() : min(line.end(), line.start() + _SAMPLE_CHARACTERS)] for line in lines]

@@ -92,7 +92,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
 def _wide(content: bytes) -> str | None:
     """UTF-16 without a mark shows in the zero byte beside each Latin letter and digit."""
     head = content[:4096]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > max(len(head) // 8, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

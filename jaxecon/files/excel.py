@@ -32,7 +32,8 @@ def sheets(content: bytes, name: str, sheet: str | None) -> list[Grid]:
         if sheet is not None and sheet not in titles:
             raise DataError(f"{name} has no sheet {sheet!r}, only {listing(titles)}.{suggest(sheet, titles)}")
         chosen = [sheet] if sheet is not None else [title for title in titles if book[title].sheet_state == "visible"]
-        grids, cells = [], 0
+        grids = []
+        cells = 0
         for title in chosen:
             grids.append(_sheet(book[title], formulas[title], f"{name}, sheet {title}", computed))
             cells += sum(map(len, grids[-1].rows))

@@ -19,7 +19,8 @@ class Axis(NamedTuple):
 
 def find_axis(grid: Grid) -> Axis | None:
     """The likeliest line of periods; None if there is none."""
-    down, across = _down(grid), _across(grid)
+    down = _down(grid)
+    across = _across(grid)
     if across and (not down or across[0] > down[0]):
         return Axis(grid.turn(_series_rows(grid, *across[1:])), 0)
     return Axis(grid, down[1]) if down else None

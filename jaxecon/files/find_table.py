@@ -54,7 +54,8 @@ def _no_periods(name: str, grids: list[Grid]) -> DataError:
     filled = [grid for grid in grids if grid.rows]
     if not filled:
         return DataError(f"{name} is empty.")
-    grid, row = filled[0], min(1, len(filled[0].rows) - 1)
+    grid = filled[0]
+    row = min(1, len(filled[0].rows) - 1)
     seen = grid.text(row, 0)
     if len(grid.rows) == 1:
         return DataError(f"{name} has a single line, and a table needs one of names and one of values.")

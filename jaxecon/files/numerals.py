@@ -60,7 +60,9 @@ class Numerals:
     def __init__(
         self, error: Callable[[int, str], DataError], decimal: str | None, missing: Iterable[Cell], point_is_usual: bool
     ) -> None:
-        self._error, self._decimal, self._point_is_usual = error, decimal, point_is_usual
+        self._error = error
+        self._decimal = decimal
+        self._point_is_usual = point_is_usual
         self._missing = MISSING | {str(mark).strip().lower() for mark in missing}
         self._codes = [code for mark in missing if (code := number(mark, decimal or ".")) is not None]
 
@@ -89,7 +91,8 @@ class Numerals:
         doubtful = None
         for i, cell in enumerate(cells):
             if isinstance(cell, str) and not cell.isdigit() and not is_missing(cell, self._missing):
-                point, comma = number(cell, "."), number(cell, ",")
+                point = number(cell, ".")
+                comma = number(cell, ",")
                 if (point is None) != (comma is None):
                     return ("." if comma is None else ","), cell
                 if doubtful is None and point != comma and not (self._point_is_usual and "." in cell):

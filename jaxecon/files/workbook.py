@@ -12,9 +12,13 @@ import pandas as pd
 from jaxecon.errors import DataError, listing, warn
 from jaxecon.files.rows import plain_rows, table_of
 
-_ROWS, _COLUMNS, _CHARACTERS = 1_048_576, 16_384, 32_767
+_ROWS = 1_048_576
+_COLUMNS = 16_384
+_CHARACTERS = 32_767
 _NAME = 31  # the most characters in the name of a sheet
-_NARROWEST, _WIDEST, _WIDEST_HEADING = 9, 60, 24
+_NARROWEST = 9
+_WIDEST = 60
+_WIDEST_HEADING = 24
 
 
 def plain_workbook(frame: pd.DataFrame, file: str) -> bytes:
@@ -80,7 +84,8 @@ def _sheet_names(given: Iterable[Any], file: str) -> list[str]:
         if not isinstance(wanted, str) or not wanted.strip("' "):
             raise DataError(f"cannot write {file}: the name of a sheet must be some text, not {wanted!r:.60}.")
         stem = re.sub(r"[][:*?/\\\x00-\x1f\ud800-\udfff\ufffe\uffff]", "-", wanted).lstrip("'")
-        name, count = _cut(stem, _NAME), 1
+        name = _cut(stem, _NAME)
+        count = 1
         while name.casefold() in taken:
             count += 1
             name = f"{_cut(stem, _NAME - len(str(count)) - 3)} ({count})"
@@ -114,7 +119,8 @@ def _fill(sheet: Any, frame: pd.DataFrame) -> None:
     from openpyxl.utils import get_column_letter
 
     rows = plain_rows(frame)
-    top, left = len(rows) - len(frame), frame.index.nlevels
+    top = len(rows) - len(frame)
+    left = frame.index.nlevels
     decimals = np.pad(_decimals(frame, [row[left:] for row in rows[top:]]), ((top, 0), (left, 0)), constant_values=2)
     for column, cells in enumerate(zip(*rows, strict=True)):
         heading = min(max(map(_width, cells[:top], decimals[:top, column])), _WIDEST_HEADING)
@@ -122,7 +128,8 @@ def _fill(sheet: Any, frame: pd.DataFrame) -> None:
         sheet.column_dimensions[get_column_letter(column + 1)].width = min(width, _WIDEST) + 2
     sheet.freeze_panes = f"{get_column_letter(left + 1)}{top + 1}"
 
-    bold, shade = Font(name="Calibri", size=11, bold=True), PatternFill("solid", fgColor="E8EEF4")
+    bold = Font(name="Calibri", size=11, bold=True)
+    shade = PatternFill("solid", fgColor="E8EEF4")
     over_numbers = Alignment(horizontal="right", wrap_text=True)
     numeric = [False] * left + [dtype.kind in "fiu" for dtype in frame.dtypes]
     for at, row in enumerate(rows):

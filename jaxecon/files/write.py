@@ -53,7 +53,8 @@ def write_data(frame: pd.DataFrame | pd.Series | Mapping[str, Any], path: PathLi
 
 def replace_atomically(path: PathLike, content: bytes) -> None:
     """Write a file so that a reader, or a crash, finds either all of the old content or all of the new."""
-    name, temporary = file_name(path), None
+    name = file_name(path)
+    temporary = None
     try:
         mode = os.stat(name).st_mode if os.path.exists(name) else None
         if mode is not None and not stat.S_ISREG(mode):  # a pipe or a device is written to, never replaced

@@ -17,7 +17,8 @@ def parse_expression(text: str, what: str, notation: Notation = MDL, *, extended
     """
     if not isinstance(text, str):
         raise ModelError(f"{what} must be text in the model language, not {text!r}")
-    pieces, source = [Piece(text, 0, 1)], f"{what} {text!r}"
+    pieces = [Piece(text, 0, 1)]
+    source = f"{what} {text!r}"
     if not notation.ignores_case:
         return MdlParser(pieces, source, extended=extended).expression()
     try:

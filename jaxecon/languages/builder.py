@@ -57,7 +57,8 @@ def behavioral(
     Returns:
         An `Equation`, for `Model`.
     """
-    name, line = _unknown(left), _caller()
+    name = _unknown(left)
+    line = _caller()
     tree = tree_of(right)
     names = tuple(tree.names("coefficient"))
     if not names:

@@ -104,7 +104,8 @@ def _number(name: str, value: Any) -> float:
 
 def _of_table(path: str | os.PathLike[str]) -> Iterable[tuple[str, str, int, float]]:
     """Three columns, or any number with headings. An empty index marks a scalar. After semicolons, 0,5 is a number."""
-    source, text = os.path.basename(path), read_text(path)
+    source = os.path.basename(path)
+    text = read_text(path)
     if text.count("\n") > limits.LINES:
         raise ModelError(f"{source} has more than {limits.LINES:,} lines")
     grid = split(text, source)

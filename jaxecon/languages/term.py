@@ -19,7 +19,9 @@ class Term:
     __hash__ = object.__hash__
 
     def __init__(self, last: Expr, op: str = "", head: "Term | None" = None) -> None:
-        self._last, self._op, self._head = last, op, head
+        self._last = last
+        self._op = op
+        self._head = head
 
     def _then(self, op: str, last: Expr) -> "Term":
         """`self op last`, as one more link of a chain: copying the operands at each step would make `sum` quadratic."""
@@ -27,7 +29,8 @@ class Term:
 
     @cached_property
     def _tree(self) -> Expr:
-        link, args = self, [self._last]
+        link = self
+        args = [self._last]
         while link._head is not None:
             link = link._head
             args.append(link._last)

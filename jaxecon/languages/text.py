@@ -25,7 +25,9 @@ class SizeCheck:
     """Refuses a model as soon as the equations read so far are past the limits."""
 
     def __init__(self, source: str) -> None:
-        self._source, self._equations, self._terms = source, 0, 0
+        self._source = source
+        self._equations = 0
+        self._terms = 0
 
     def add(self, equation: Equation) -> Equation:
         self._equations += 1

@@ -39,7 +39,8 @@ def gradients(graph: Graph, roots: Sequence[int], wanted: Callable[[Leaf], bool]
 def _slope(graph: Graph, number: int, position: int) -> int:
     """The derivative of an operation in one of its arguments."""
     op, args, value = graph.nodes[number]
-    a, b = args[0], args[-1]
+    a = args[0]
+    b = args[-1]
     if op in ("multiply", "grow", "chain"):
         return args[1 - position]
     if op == "divide":

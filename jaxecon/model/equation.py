@@ -126,7 +126,8 @@ class Equation:
 
     def _check_coefficients(self) -> None:
         right = self.branches[0].right
-        used, seen = set(right.names("coefficient")), set()
+        used = set(right.names("coefficient"))
+        seen = set()
         for name in self.coefficients:
             if name in seen:
                 raise self.error(f"the coefficient {name} is listed twice")
@@ -186,7 +187,9 @@ class Equation:
     @cached_property
     def dispensable(self) -> frozenset[str]:
         """The series that need not have a value in every period: those tested for one, or read only under an IF."""
-        always, tested, stack = set(), set(), list(self.trees)
+        always = set()
+        tested = set()
+        stack = list(self.trees)
         while stack:
             node = stack.pop()
             if node.op == "variable":
@@ -287,7 +290,8 @@ def capitals(tree: Expr) -> Expr:
 
 def current_series(tree: Expr) -> set[str]:
     """The series whose current value an expression holds."""
-    found, stack = set(), [(tree, 0)]
+    found = set()
+    stack = [(tree, 0)]
     while stack:
         node, shift = stack.pop()
         if node.op == "variable" and not shift:

@@ -53,9 +53,13 @@ class Expr:
     def __post_init__(self) -> None:
         if not self.args:
             return
-        depth, terms, reach = 0, 0, 0
+        depth = 0
+        terms = 0
+        reach = 0
         for arg in self.args:
-            depth, terms, reach = max(depth, arg.depth), terms + arg.terms, max(reach, arg.reach)
+            depth = max(depth, arg.depth)
+            terms = terms + arg.terms
+            reach = max(reach, arg.reach)
         if self.op in TIME_FUNCTIONS:
             reach += self.value
             terms *= self.value if self.op in WINDOWS else 2 if self.op in DIFFERENCES else 1
@@ -131,7 +135,8 @@ def _write(node: Expr, floor: int, notation: Notation) -> str:
     op, args = node.op, node.args
     binding = BINDING.get(op, 9)
     if op == "number":
-        text, binding = _write_number(node.value), (9 if node.value >= 0 else BINDING["neg"])
+        text = _write_number(node.value)
+        binding = 9 if node.value >= 0 else BINDING["neg"]
     elif op in ("variable", "coefficient"):
         text = node.value
     elif op == "add-factor":
@@ -145,7 +150,8 @@ def _write(node: Expr, floor: int, notation: Notation) -> str:
             parts += sign, _write(term, later, notation)
         text = "".join(parts)
     elif op in COMPARISONS:
-        left, right = _write(args[0], binding + 1, notation), _write(args[1], binding + 1, notation)
+        left = _write(args[0], binding + 1, notation)
+        right = _write(args[1], binding + 1, notation)
         right = f"({right})" if right.startswith("-") else right  # bimets misreads x < -1
         text = f"{left} {notation.function(op)} {right}"
     elif op in ("neg", "!"):  # where a lag is short, a sign may bind more tightly than a power

@@ -51,7 +51,8 @@ class Model:
     def _by_variable(self, argument: str, given: Any, kind: type) -> dict[str, Any]:
         if given is None:
             return {}
-        given, known = fold_case(self, given), {*self._equations, *self.exogenous}
+        given = fold_case(self, given)
+        known = {*self._equations, *self.exogenous}
         if not isinstance(given, Mapping) or not all(isinstance(value, kind) for value in given.values()):
             raise ModelError(f"{argument}= takes a dict from variable to {'text' if kind is str else 'number'}")
         if unknown := [name for name in given if name not in known]:

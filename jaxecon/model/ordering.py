@@ -101,7 +101,8 @@ def _feedback_set(needs: Mapping[str, set[str]]) -> set[str]:
         return -len(inputs[name]) * len(users[name]), name
 
     def remove(name: str, bridge: bool) -> None:
-        before, after = inputs.pop(name) - {name}, users.pop(name) - {name}
+        before = inputs.pop(name) - {name}
+        after = users.pop(name) - {name}
         for other in before:
             users[other].discard(name)
             users[other] |= after if bridge else set()
@@ -136,7 +137,8 @@ def _feedback_set(needs: Mapping[str, set[str]]) -> set[str]:
 
 
 def _on_loop(needs: Mapping[str, set[str]], start: str, removed: set[str]) -> bool:
-    seen, stack = set(), [start]
+    seen = set()
+    stack = [start]
     while stack:
         for other in needs[stack.pop()]:
             if other == start:

@@ -64,7 +64,8 @@ class System:
         ]
         shifts = [0, *(leaf.shift for reads in series for leaf in reads), *(-e.ar for e in equations.values())]
         shifts += [-e.left.reach for e in equations.values()]
-        self.lags, self.leads = -min(shifts), max(shifts)
+        self.lags = -min(shifts)
+        self.leads = max(shifts)
         self.forward_looking = any(leaf.shift > 0 and leaf.name in equations for reads in series for leaf in reads)
         self.needs = {
             name: {leaf.name for leaf in reads if not leaf.shift and leaf.name in equations}
@@ -131,7 +132,8 @@ class System:
 
     def without_add_factor(self, column: int) -> int:
         """The value of an equation, less its add-factor where that is simply one of its terms."""
-        value, added = self.forms[column].bare, self.graph.leaf("intercept", self.endogenous[column])
+        value = self.forms[column].bare
+        added = self.graph.leaf("intercept", self.endogenous[column])
         op, args, _ = self.graph.nodes[value]
         return self.graph.difference(value, added) if op == "sum" and added in args else value
 

@@ -88,7 +88,8 @@ class Translator:
 
     def _combine(self, tree: Expr, args: list[int], exact: bool) -> int:
         graph, op = self._graph, tree.op
-        a, b = args[0], args[-1]
+        a = args[0]
+        b = args[-1]
 
         def times(x: int, y: int) -> int:
             return graph.apply("multiply", x, y) if exact else graph.multiply(x, y)
@@ -222,26 +223,35 @@ class SolvedForm(NamedTuple):
 
 def solved_form(graph: Graph, equation: Equation) -> SolvedForm:
     name, left = equation.name, equation.left
-    current, data = graph.leaf("series", name), graph.leaf("data", name)
+    current = graph.leaf("series", name)
+    data = graph.leaf("data", name)
     extra = graph.sum([(1.0, graph.leaf("intercept", name)), (1.0, _carried_error(graph, equation))])
-    kind, shift, own = "", graph.zero, current
+    kind = ""
+    shift = graph.zero
+    own = current
     if equation.add_factor is not None:
-        kind, shift = equation.add_factor.kind, graph.leaf("series", equation.add_factor.series)
+        kind = equation.add_factor.kind
+        shift = graph.leaf("series", equation.add_factor.series)
     if kind == "side":
         extra = graph.sum([(1.0, extra), (1.0, shift)])
     elif kind:
         shift = graph.sum([(1.0, shift), (1.0, graph.leaf("series", level_shift(name)))], float(kind == "ratio"))
         own = graph.divide(current, shift) if kind == "ratio" else graph.difference(current, shift)
-    left_node, implicit = Translator(graph, name, own)(left), False
+    left_node = Translator(graph, name, own)(left)
+    implicit = False
     value, gap, seen = data, graph.zero, current  # when no branch holds, the variable keeps its data
     for right, condition in equation.branches:
         translate = Translator(graph, name, seen)
         side = graph.sum([(1.0, translate(equation.right if equation.behavioral else right)), (1.0, extra)])
-        result, difference = _invert(graph, equation, side), graph.difference(left_node, side)
+        result = _invert(graph, equation, side)
+        difference = graph.difference(left_node, side)
         if result is None:
-            result, implicit = graph.difference(current, difference), True
+            result = graph.difference(current, difference)
+            implicit = True
         if condition is None:
-            value, gap, seen = result, difference, result
+            value = result
+            gap = difference
+            seen = result
             continue
         # A later branch sees what an earlier one set. A lone branch can only be asking about the data it would replace.
         holds = (Translator(graph, name, data) if len(equation.branches) == 1 else translate)(condition)

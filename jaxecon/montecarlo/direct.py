@@ -55,7 +55,8 @@ class DirectBatches:
 
         # Once it has freed a block this large, glibc keeps a batch's arrays between batches: fewer page faults.
         np.empty(2**21)
-        self._sources, self._paired = sources, paired
+        self._sources = sources
+        self._paired = paired
         columns = range(arrays.paths_shape[1]) if columns is None else columns
         self.shape = arrays.periods, len(columns)
         self._replicator = Replicator(program.layout, arrays, warm_start, columns, [Moved(s.columns) for s in sources])
@@ -63,7 +64,8 @@ class DirectBatches:
     def __call__(self, seed: np.ndarray, numbers: list[np.ndarray], which: np.ndarray, paths: np.ndarray) -> np.ndarray:
         """Fills the paths of these replications, a multiple of WIDTH, and tells which the engine must solve again."""
         deviations = draw(self._sources, numbers, self.shape[0], self._paired, seed, which, _GENERATOR)
-        draws, first = np.empty((self._replicator.rows, len(which))), 0
+        draws = np.empty((self._replicator.rows, len(which)))
+        first = 0
         for source, values, deviation in zip(self._sources, numbers, deviations, strict=True):
             own = draws[first : (first := first + deviation.size // len(which))].reshape(deviation.shape)
             own[:] = deviation + values[0][..., None] if source.kind in ("normal", "uniform") else deviation

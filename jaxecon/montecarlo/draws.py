@@ -70,7 +70,9 @@ def draw(
     The second of an antithetic pair takes that of the first, negated.
     """
     xp, uniforms, normals, mixed = generator or _in_jax()
-    counters, times, found = which // 2 if paired else which, np.arange(periods), []
+    counters = which // 2 if paired else which
+    times = np.arange(periods)
+    found = []
     for position, (source, values) in enumerate(zip(sources, numbers, strict=True)):
         key = seed + np.array([0, position], np.uint32)
         if source.kind == "mixed":
@@ -130,8 +132,10 @@ def spread(program: "Program", source: Source, values: Any) -> tuple[Source, Any
 
     if source.kind not in ("mixed", "rows", "given") or source.columns[0] >= len(program.system.endogenous):
         return source, values
-    (periods, count, lanes), n = values.shape, len(program.system.endogenous)
-    places, drawn = np.zeros((periods, n), np.int32), np.isin(np.arange(n), source.columns)[:, None]
+    (periods, count, lanes) = values.shape
+    n = len(program.system.endogenous)
+    places = np.zeros((periods, n), np.int32)
+    drawn = np.isin(np.arange(n), source.columns)[:, None]
     places[:, list(source.columns)] = np.arange(periods * count).reshape(periods, count)
     whole = program.lowering.copy(jnp.zeros((periods * n, lanes)), 0, values.reshape(-1, lanes), places.ravel())
     return source._replace(columns=tuple(range(n))), jnp.where(drawn, whole.reshape(periods, n, lanes), 0.0)

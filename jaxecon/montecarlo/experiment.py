@@ -81,9 +81,11 @@ def estimator_experiment(
     Returns:
         An `Experiment`, whose `table` has a row for each method and quantity.
     """
-    fit, table = as_fit(fit), data_table(data)
+    fit = as_fit(fit)
+    table = data_table(data)
     estimation_of(fit).check_calendar(table.calendar)
-    count, seed = whole_number("replications", replications, 2), whole_number("seed", seed, 0)
+    count = whole_number("replications", replications, 2)
+    seed = whole_number("seed", seed, 0)
     critical = critical_value(level)
     refits = {
         label: Refit(estimate(fit.model, data, **_on_sample_of(fit, table.calendar, arguments)), table)

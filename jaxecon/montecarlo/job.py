@@ -65,7 +65,8 @@ class Job:
     @cached_property
     def direct(self) -> DirectBatches | None:
         """What solves a batch without compiling, if anything can."""
-        (measure, sources, paired, controlled), device = self.design, find_devices(self.device)[0]
+        (measure, sources, paired, controlled) = self.design
+        device = find_devices(self.device)[0]
         if not isinstance(measure, Paths) or measure.expressions is not None or controlled:
             return None
         program = program_for(self.model, self.method, device)
@@ -96,7 +97,8 @@ class Job:
 
     def run(self, first: int, count: int, slot: int = 0, stop: threading.Event | None = None) -> Tally:
         """Tally `count` replications from `first` on. `slot` picks among the local devices."""
-        devices, tally = find_devices(self.device), Tally(self.bins, self.keep)
+        devices = find_devices(self.device)
+        tally = Tally(self.bins, self.keep)
         device = devices[slot % len(devices)]
         for start in range(first, first + count, self.batch):
             if stop is not None and stop.is_set():
@@ -153,7 +155,8 @@ class Job:
         """Some lanes, by a program that takes `width` at a time."""
         function = program_for(self.model, self.method, device).compiled(replications, self.design, hasty=hasty)
         filled = np.resize(lanes, width)
-        own, numbered = self._of_lanes(numbers, filled), which[filled].astype(np.uint32)
+        own = self._of_lanes(numbers, filled)
+        numbered = which[filled].astype(np.uint32)
         with computing_on(device):
             found = function(self.arrays, self.warm_start, self.inputs, self.seed, own, numbered)
         return Batch(*(np.asarray(array)[..., : len(lanes)] for array in found if array is not None))
@@ -176,7 +179,9 @@ class Job:
             listed = np.flatnonzero(failed)[: max(LISTED_FAILURES - len(tally.failures), 0)]
             tally.failures += [Failure(int(which[r]), int(periods[r]), int(status[periods[r], r])) for r in listed]
             good = ~failed.reshape(-1, 2).any(axis=1).repeat(2) if self.design.antithetic else ~failed
-            which, values, units = which[good], values[:, good], None if units is None else units[:, good]
+            which = which[good]
+            values = values[:, good]
+            units = None if units is None else units[:, good]
         tally.add(which, values, (values[:, ::2] + values[:, 1::2]) / 2 if self.design.antithetic else units)
 
 

@@ -13,7 +13,8 @@ class PathBuffer:
     """
 
     def __init__(self, start: int, stop: int) -> None:
-        self._start, self._count = start, stop - start + 16
+        self._start = start
+        self._count = stop - start + 16
         self._memory: np.ndarray | None = None
         self._lock = threading.Lock()
 

@@ -31,7 +31,8 @@ class Refit:
     """Repeats the estimation behind a fit on other endogenous data."""
 
     def __init__(self, fit: Fit, table: Table) -> None:
-        self.fit, self._table = fit, table
+        self.fit = fit
+        self._table = table
         estimation = estimation_of(fit)
         lost = [
             estimate.name
@@ -95,7 +96,8 @@ class Samples:
         self.first = sample.first
         self.shape = run.arrays.paths_shape
         self.given = min((len(values) for source, values in sources if source.by_replication), default=None)
-        design, batch = Design(Paths(), tuple(source for source, _ in sources)), min(batch_for(run, 512), 512)
+        design = Design(Paths(), tuple(source for source, _ in sources))
+        batch = min(batch_for(run, 512), 512)
         job = Job.of(run, design, seed_words(seed, 1), [each for _, each in sources], batch)
         self._job = replace(job, warm_start=run.solve().warm_start).keeping()
 
@@ -153,7 +155,8 @@ class BootstrapCoefficients:
 
 def _without_declared_add_factors(run: Run) -> Run:
     """Estimation ignores those of its equations, so the samples are generated without them."""
-    exogenous, n = run.arrays.exogenous.copy(), len(run.model.endogenous)
+    exogenous = run.arrays.exogenous.copy()
+    n = len(run.model.endogenous)
     declared = (series for name, series in run.model.add_factors.items() if name in run.model.behavioral)
     exogenous[:, [run.system.column[series] - n for series in declared if series not in run.model.equations]] = 0.0
     return run.with_arrays(exogenous=exogenous)

@@ -151,7 +151,8 @@ class MonteCarlo(Result):
     @property
     def failures(self) -> pd.DataFrame:
         """Why up to 10,000 replications failed, and the first period that did, where there is one."""
-        periods, dates = self.deterministic.index, self._job.dates
+        periods = self.deterministic.index
+        dates = self._job.dates
         rows = [(r, periods[t] if dates(cause) else None, CAUSES[cause]) for r, t, cause in self._tally.failures]
         return pd.DataFrame(rows, columns=["replication", "period", "cause"]).set_index("replication")
 
@@ -185,7 +186,9 @@ class MonteCarlo(Result):
             Rows of (replication, period), and a column for each variable that was disturbed.
         """
         asked = min(whole_number("replications", replications, 1), self.replications)
-        job, series, total = self._job, list(system_of(self._job.model).column), dict[str, np.ndarray]()
+        job = self._job
+        series = list(system_of(self._job.model).column)
+        total = dict[str, np.ndarray]()
         count = sum(bool(source.columns) for source in job.design.sources)  # coefficients come last
         job = replace(job, design=job.design._replace(sources=job.design.sources[:count]), numbers=job.numbers[:count])
         require_memory(

@@ -152,7 +152,8 @@ def checked(tally: Tally, run: Run, job: Job, count: int) -> Tally:
 
 def _diagnosis(run: Run, job: Job, number: int, cause: int) -> str | None:
     """What `simulate` or `estimate` says about one replication."""
-    measure, coefficients = job.design.measure, job.numbers[-1]
+    measure = job.design.measure
+    coefficients = job.numbers[-1]
     if cause == NOT_ESTIMATED and isinstance(coefficients, BootstrapCoefficients):
         return coefficients.fault(number)
     if hasattr(measure, "conditions"):

@@ -193,11 +193,13 @@ def _bootstrap(shock: Bootstrap, fit: Fit, run: Run) -> Drawn:
     frame = _residuals(fit, "bootstrap") if shock.residuals is None else shock.residuals
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"Bootstrap takes a DataFrame with a column for each equation, not {type(frame).__name__}.")
-    columns, values = _columns(run, frame.columns), frame.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    columns = _columns(run, frame.columns)
+    values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(float)
     if place := first_true(~np.isfinite(values) & frame.notna().to_numpy(bool)):
         row, column = place
         raise DataError(f"Bootstrap: {frame.columns[column]} in {frame.index[row]} is not a finite number.")
-    rows, block = values[~np.isnan(values).any(axis=1)], whole_number("block", shock.block, 1)
+    rows = values[~np.isnan(values).any(axis=1)]
+    block = whole_number("block", shock.block, 1)
     if len(rows) <= block or not columns:
         raise DataError(
             f"the bootstrap needs more than {block} period{'s' * (block > 1)} with a residual for every equation, and"
@@ -234,7 +236,9 @@ def _noise(shock: Noise, run: Run) -> Drawn:
     if not isinstance(shock.name, str) or (name := fold_case(run.model, shock.name)) not in run.system.column:
         raise ModelError(f"Noise: {shock.name} is not a variable of the model.{suggest(shock.name, run.system.column)}")
     kind, mean, scale = _distribution(shock)
-    calendar, periods, column = run.history.calendar, run.first + np.arange(run.periods), run.system.column[name]
+    calendar = run.history.calendar
+    periods = run.first + np.arange(run.periods)
+    column = run.system.column[name]
     first = periods[0] if shock.start is None else calendar.ordinal(shock.start)
     last = periods[-1] if shock.end is None else calendar.ordinal(shock.end)
     if not (inside := (periods >= first) & (periods <= last)).any():

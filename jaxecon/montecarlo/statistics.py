@@ -32,7 +32,8 @@ class Moments(NamedTuple):
         """The pairwise update of Chan, Golub and LeVeque (1983)."""
         if not (self.size and other.size):
             return self if self.size else other
-        size, gap = self.size + other.size, other.mean - self.mean
+        size = self.size + other.size
+        gap = other.mean - self.mean
         squares = self.squares + other.squares + gap**2 * (self.size * other.size / size)
         return Moments(size, self.mean + gap * (other.size / size), squares)
 
@@ -206,8 +207,11 @@ class Tally:
             blocks = [slice(first, first + step) for first in range(0, len(self.low), step)]
             parts = [np.quantile(np.hstack([values[block] for _, values in self.kept]), q, axis=1) for block in blocks]
             return np.concatenate(parts), np.zeros(len(self.low))
-        rank, total = q * (self.values.size - 1), self.counts.cumsum(axis=1, dtype=np.uint32)
-        cells, value, error = np.arange(len(total)), np.zeros(len(total)), np.zeros(len(total))
+        rank = q * (self.values.size - 1)
+        total = self.counts.cumsum(axis=1, dtype=np.uint32)
+        cells = np.arange(len(total))
+        value = np.zeros(len(total))
+        error = np.zeros(len(total))
         for order, weight in ((int(rank), 1 - rank % 1), (min(int(rank) + 1, self.values.size - 1), rank % 1)):
             number = (total <= order).sum(axis=1)
             low, high = (np.clip(self.bins.edge(number + side), self.low, self.high) for side in (0, 1))

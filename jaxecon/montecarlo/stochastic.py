@@ -126,10 +126,8 @@ def stochastic_simulate(
     measure: Any = Paths(columns, derived, bool(anticipated))
     inputs: Any = window
     if met is not None:
-        measure, inputs = (
-            Meeting(measure, met.conditions.expressions, tuple(met.equations)),
-            MeetingInputs.of(met, window),
-        )
+        measure = Meeting(measure, met.conditions.expressions, tuple(met.equations))
+        inputs = MeetingInputs.of(met, window)
     sampling = Sampling(replications, shocks, seed, antithetic, draw_coefficients, control_variates)
     errors = None if met is None else met.conditions.errors
     job, count = job_of(fit, run, sampling, measure, batch_size=batch_size, errors=errors)

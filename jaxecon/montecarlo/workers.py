@@ -82,7 +82,8 @@ def _in_order(tasks: Iterator[_Task], submit: Callable[..., Any], ahead: int) ->
 @contextlib.contextmanager
 def _pool(job: Job) -> Iterator[tuple[Callable[..., Any], int]]:
     """A thread for each core or device: XLA does not spread the engine's loops by itself."""
-    devices, stop = find_devices(job.device), threading.Event()
+    devices = find_devices(job.device)
+    stop = threading.Event()
     width = max(core_count(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
     pool = ThreadPoolExecutor(width, "jaxecon")
     job = replace(job, device=devices[0]) if len(devices) == 1 else job  # JAX's default device is per thread
@@ -101,7 +102,8 @@ def _cluster(job: Job, client: Any) -> Iterator[tuple[Callable[..., Any], int]]:
     if not isinstance(job.device, str | None):
         raise DataError('with client=, name the device as text, such as "gpu".')
     # A task, unlike scattered data, is made again when the worker that held it is lost.
-    shared, futures = client.submit(_same, job, pure=False), deque[Any](maxlen=4096)
+    shared = client.submit(_same, job, pure=False)
+    futures = deque[Any](maxlen=4096)
 
     def submit(*task: int) -> Any:
         future = client.submit(Job.run, shared, *task, pure=False)

@@ -81,7 +81,8 @@ class Calendar:
 
     def span(self, start: PeriodLike, end: PeriodLike) -> tuple[int, int]:
         """The first ordinal and the number of periods from `start` to `end`, both included."""
-        first, last = self.ordinal(start), self.ordinal(end)
+        first = self.ordinal(start)
+        last = self.ordinal(end)
         if last < first:
             raise DataError(f"the range ends in {self.label(last)}, before it starts in {self.label(first)}.")
         check_span(last - first + 1)

@@ -24,7 +24,8 @@ def frequency_of(days: np.ndarray) -> Calendar | None:
     if len(days) < 2:
         return None
     months = days.astype("datetime64[M]")
-    since, until = (days - months).astype(np.int64), (months + np.timedelta64(1, "M") - days).astype(np.int64) - 1
+    since = (days - months).astype(np.int64)
+    until = (months + np.timedelta64(1, "M") - days).astype(np.int64) - 1
     month_steps = np.diff(months.astype(np.int64))
     steps: np.ndarray = np.diff(days.astype(np.int64))
     if month_steps.min() > 0 and (np.ptp(since) <= 1 or since.max() <= _HOLIDAYS or until.max() <= _HOLIDAYS):

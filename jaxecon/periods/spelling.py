@@ -46,8 +46,11 @@ _MONTHS = (
 _PER_YEAR = {"h": 2, "s": 2, "q": 4, "t": 4, "k": 4, "qtr": 4, "quarter": 4, "m": 12, "w": 52}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
-_YEAR, _GAP, _WORD = r"(?P<year>[0-9]{4})", r"[-:/._, ]{0,2}", r"(?P<month>[^\W\d_]{3,10})"
-_LETTER, _NUMBER = rf"(?P<letter>{'|'.join(_PER_YEAR)})", r"(?P<number>[0-9]{1,2})"
+_YEAR = r"(?P<year>[0-9]{4})"
+_GAP = r"[-:/._, ]{0,2}"
+_WORD = r"(?P<month>[^\W\d_]{3,10})"
+_LETTER = rf"(?P<letter>{'|'.join(_PER_YEAR)})"
+_NUMBER = r"(?P<number>[0-9]{1,2})"
 _DAY = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?"
 _TIME = r"(?:(?:t|,? )[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?(?: ?[ap]m)?(?: ?(?:z|utc|[-+][0-9:]{2,5}))?)?"
 _FORMS = (
@@ -92,7 +95,8 @@ def parse(text: str) -> Spelled | None:
 def week_end(text: str) -> datetime.date | None:
     """The last day of a week written as pandas does: 2024-01-01/2024-01-07."""
     if match := re.fullmatch(_WEEK, text.strip()):
-        first, last = parse(match[1]), parse(match[2])
+        first = parse(match[1])
+        last = parse(match[2])
         if isinstance(first, datetime.date) and isinstance(last, datetime.date) and (last - first).days == 6:
             return last
     return None

@@ -49,7 +49,8 @@ class Table:
         if len(columns) < len(names):
             i = next(i for i, name in enumerate(names) if columns[name] != i)
             raise DataError(f"{what} has the duplicate column {names[i]}: columns {i + 1} and {columns[names[i]] + 1}.")
-        values, faults = frame.to_numpy(), {}
+        values = frame.to_numpy()
+        faults = {}
         if values.dtype.kind not in "fiub":
             values = np.full(frame.shape, np.nan, order="F")
             for i, (_, column) in enumerate(frame.items()):
@@ -99,7 +100,8 @@ class Table:
         """The column of each name, or -1."""
         columns = [self._columns.get(name, -1) for name in names]
         if -1 in columns:
-            taken, claimed = frozenset(names), dict[str, str]()
+            taken = frozenset(names)
+            claimed = dict[str, str]()
             for i, name in enumerate(names):
                 if columns[i] < 0 and (match := self._loosely(name, taken)) is not None:
                     if claimed.setdefault(match, name) != name:

@@ -45,7 +45,8 @@ class Timeline:
         if isinstance(labels, pd.PeriodIndex | pd.DatetimeIndex) and labels.hasnans:
             raise self._error(int(np.argmax(labels.isna())), "the period is missing.")
         if isinstance(labels, pd.PeriodIndex) and labels.freqstr not in ("2Q-DEC", "6M"):
-            calendar, ordinals = self._expect(Calendar.of(labels)), np.asarray(labels.asi8)
+            calendar = self._expect(Calendar.of(labels))
+            ordinals = np.asarray(labels.asi8)
         elif isinstance(labels, pd.PeriodIndex):
             calendar, ordinals = self._half_years(labels)
         elif isinstance(labels, pd.DatetimeIndex):
@@ -54,7 +55,8 @@ class Timeline:
         else:
             calendar, ordinals = self._labels(list(labels))
         self._check_distinct(ordinals, calendar.label)
-        first, last = int(ordinals.min()), int(ordinals.max())
+        first = int(ordinals.min())
+        last = int(ordinals.max())
         if last - first >= MAX_PERIODS:
             span = f"{calendar.label(first)} to {calendar.label(last)}"
             raise DataError(f"{self.what} runs from {span}, beyond the limit of {MAX_PERIODS:,} periods.")

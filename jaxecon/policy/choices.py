@@ -53,7 +53,8 @@ class Choices(NamedTuple):
 
     @classmethod
     def read(cls, run: Run, instruments: Bounded, when: When, coefficients: Bounded = ()) -> "Choices":
-        instruments, when = fold_case(run.model, instruments), fold_case(run.model, when)
+        instruments = fold_case(run.model, instruments)
+        when = fold_case(run.model, when)
         names = items_of("instruments", instruments)
         names = instrument_names(run, names) if names else []
         keys = items_of("coefficients", coefficients)

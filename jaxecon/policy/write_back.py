@@ -28,12 +28,16 @@ def scenario(
     run: Run, names: Sequence[str], data: pd.DataFrame, add_factors: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The data and the add-factors with which `simulate` repeats this run."""
-    model, table, data = run.model, run.history.table, data.copy()
+    model = run.model
+    table = run.history.table
+    data = data.copy()
     rows = np.flatnonzero((table.ordinals >= run.first) & (table.ordinals < run.first + run.periods))
-    first, last = run.first, run.first + run.periods - 1
+    first = run.first
+    last = run.first + run.periods - 1
     if add_factors is not None and not add_factors.empty:  # earlier ones act through AR terms, later ones in later runs
         given = Table.from_frame(add_factors, "add_factors", table.calendar)
-        first, last = min(first, given.first), max(last, given.last)
+        first = min(first, given.first)
+        last = max(last, given.last)
     added = add_factor_window(add_factors, model, table.calendar, first, last - first + 1)
     inside = slice(run.first - first, run.first - first + run.periods)
     for name, path in zip(names, instrument_values(run, names).T, strict=True):

@@ -96,17 +96,21 @@ def line(ax: Axes, x: np.ndarray, y: Any, label: str, colour: str, style: str = 
 
 def band(ax: Axes, x: np.ndarray, low: Any, high: Any, label: str, colour: Any) -> None:
     if len(x) == 1:
-        x, low, high = x + np.array([-0.3, 0.3]), np.repeat(np.asarray(low), 2), np.repeat(np.asarray(high), 2)
+        x = x + np.array([-0.3, 0.3])
+        low = np.repeat(np.asarray(low), 2)
+        high = np.repeat(np.asarray(high), 2)
     ax.fill_between(x, low, high, color=colour, linewidth=0, label=label)
 
 
 def stacked_bars(ax: Axes, x: np.ndarray, parts: Iterable[tuple[str, Any, str]]) -> tuple[float, float]:
     """Each part is a label, its heights and a colour. Negative ones hang below zero. Gives the lowest and highest."""
-    above, below = np.zeros(len(x)), np.zeros(len(x))
+    above = np.zeros(len(x))
+    below = np.zeros(len(x))
     for label, part, colour in parts:
         heights = np.nan_to_num(np.asarray(part, float))
         ax.bar(x, heights, 0.85, np.where(heights < 0, below, above), color=colour, label=legend_label(label))
-        above, below = above + np.maximum(heights, 0), below + np.minimum(heights, 0)
+        above = above + np.maximum(heights, 0)
+        below = below + np.minimum(heights, 0)
     return below.min(), above.max()
 
 
@@ -136,7 +140,8 @@ class _Ticks(Locator):
         return self.tick_values(*self.axis.get_view_interval())
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
-        calendar, (low, high) = self._calendar, sorted((vmin, vmax))
+        calendar = self._calendar
+        (low, high) = sorted((vmin, vmax))
         room = self.axis.get_tick_space() if self.axis else 9
         year = calendar.per_year if calendar.per_year <= 36 else 1
         parts = (step for step in range(1, year) if year % step == 0)

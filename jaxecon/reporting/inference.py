@@ -62,7 +62,9 @@ def multipliers(
         The axes.
     """
     expect("multipliers", result, Multipliers, "multipliers")
-    matrix, run, critical = result.matrix, result._delta.run, critical_value(level)
+    matrix = result.matrix
+    run = result._delta.run
+    critical = critical_value(level)
     target = one_of("target", target, matrix.index.unique("target"))
     instrument = one_of("instrument", instrument, matrix.columns.unique("instrument"))
     t = 0 if period is None else run.history.calendar.ordinal(period) - run.first
@@ -78,7 +80,8 @@ def multipliers(
     effect, cause = (label_of(name, labels, run.model.labels) for name in (target, instrument))
     cause = f"add-factor of {cause}" if instrument in run.model.equations else cause
     when = "from" if result._title.startswith("Sustained") else "in"
-    ax, values = axes_for(ax, f"{effect}: {cause} +1 {when} {run.label(t)}"), path(matrix)
+    ax = axes_for(ax, f"{effect}: {cause} +1 {when} {run.label(t)}")
+    values = path(matrix)
     x = period_axis(ax, run.index[shown], run.history.calendar)
     ax.axhline(0, color=GREY, linewidth=0.8)
     line(ax, x, values, "Multiplier (no standard errors)" if result.note else "Multiplier", BLUE)
@@ -103,7 +106,8 @@ def roots(result: Roots, *, level: float = _LEVEL, ax: Axes | None = None) -> Ax
         The axes.
     """
     expect("roots", result, Roots, "roots")
-    table, critical = result.table[result.table["modulus"] > 0], critical_value(level)
+    table = result.table[result.table["modulus"] > 0]
+    critical = critical_value(level)
     ax = axes_for(ax, f"Roots in {result._period}{', along the growth path' * result.relative}", grid=False)
     circle = np.exp(1j * np.linspace(0, 2 * math.pi, 241))
     ax.plot(circle.real, circle.imag, color=GREY, linewidth=1)
@@ -120,7 +124,8 @@ def roots(result: Roots, *, level: float = _LEVEL, ax: Axes | None = None) -> Ax
             strokes.append(root.modulus * np.exp(1j * (angle + turn * np.linspace(-1, 1, 41))))
     if strokes:
         pen = np.concatenate([np.append(stroke, complex(np.nan, np.nan)) for stroke in strokes])
-        pen, width = np.concatenate([pen, pen.conj()]), 1.6 if len(table) <= 20 else 0.7
+        pen = np.concatenate([pen, pen.conj()])
+        width = 1.6 if len(table) <= 20 else 0.7
         ax.plot(pen.real, pen.imag, color=tint(0.5), linewidth=width, label=f"{percent(level)} intervals")
     elif level != _LEVEL:
         warn("level= has no effect: no root has a standard error.")
@@ -170,7 +175,8 @@ def variance(
     parts: list[tuple[str, Any, str]] = [("Disturbances", disturbances, BLUE)]
     if by == "equation":
         own = result.shares.xs(name, level="variable").fillna(0.0).mul(disturbances, axis=0)
-        order, colours = own.abs().sum().sort_values(ascending=False).index, [c for c in COLOURS if c != ORANGE]
+        order = own.abs().sum().sort_values(ascending=False).index
+        colours = [c for c in COLOURS if c != ORANGE]
         parts = [(f"Eq. {equation}", own[equation], colour) for equation, colour in zip(order, colours, strict=False)]
         if len(order) > len(colours):
             parts.append(("Other equations", own[order[len(colours) :]].sum(axis=1), GREY))
@@ -205,7 +211,8 @@ def derivative_errors(table: pd.DataFrame, *, of: str = "multipliers", ax: Axes 
     errors = table.assign(error=table[column].clip(lower=np.finfo(float).eps))  # zero has no place on a log scale
     for at, (tol, rows) in enumerate(errors.groupby("tol", sort=False)):
         for kind, style in (("forward", "--o"), ("central", "-s")):
-            own, colour = rows[rows["derivative"] == kind].sort_values("step"), COLOURS[at % len(COLOURS)]
+            own = rows[rows["derivative"] == kind].sort_values("step")
+            colour = COLOURS[at % len(COLOURS)]
             ax.plot(own["step"], own["error"], style, color=colour, markersize=3.5, label=f"{kind}, tol {tol:g}")
     worst = errors.loc[errors["derivative"] == "autodiff", "error"].max()
     ax.plot([table["step"].min(), table["step"].max()], [worst, worst], ":", color=INK, label="autodiff, at worst")

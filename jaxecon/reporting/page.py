@@ -143,7 +143,8 @@ def report(
         raise DataError(f"cannot write {name}: it is a folder.")
     if not os.path.isdir(folder := os.path.dirname(os.path.abspath(name))):
         raise DataError(f"cannot write {name}: there is no folder {folder}.")
-    replications, seed = whole_number("replications", replications, 2), whole_number("seed", seed, 0)
+    replications = whole_number("replications", replications, 2)
+    seed = whole_number("seed", seed, 0)
     find_devices(device)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal)
     run = run_of(fit, table, start, end, options)
@@ -182,7 +183,8 @@ def _builders(run: Run, scenario_count: int) -> dict[str, Callable[[Scope], Iter
 
 
 def _computed(title: str, build: Callable[[Scope], Iterator[Part]], scope: Scope) -> _Section:
-    parts, failure = list[Part](), ""
+    parts = list[Part]()
+    failure = ""
     with collected_warnings() as caught, waiting(f"Report, {title}"):
         try:
             parts.extend(build(scope))

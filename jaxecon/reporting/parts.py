@@ -101,7 +101,8 @@ def _is_number(text: str) -> bool:
 def picture(plot: Callable[..., Axes], *args: Any, size: tuple[float, float] = (4.2, 2.9), **options: Any) -> Picture:
     """A plot as an SVG image inside the page, the same whatever the user's matplotlib settings."""
     with report_style(), any_glyphs():
-        figure, file = Figure(size, layout="constrained"), io.BytesIO()
+        figure = Figure(size, layout="constrained")
+        file = io.BytesIO()
         ax = plot(*args, ax=figure.add_subplot(), **options)
         figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     description = f"{plot.__name__.capitalize()} plot. {ax.get_title('left')}"

@@ -29,12 +29,14 @@ class Past(NamedTuple):
 
 def past_of(result: MonteCarlo | Forecast, name: str, history: Any) -> Past:
     """`history` is as in `fan`."""
-    run, index = run_behind(result), result.actual.index
+    run = run_behind(result)
+    index = result.actual.index
     count = whole_number("history", history, 0) if is_whole(history) else min(max(len(index), _FEWEST), _MOST)
     if isinstance(history, Scenario):
         table = history._state.table()
     elif history is not None and not is_whole(history):
-        table, count = Table.from_frame(history, "history"), -1
+        table = Table.from_frame(history, "history")
+        count = -1
     elif run is not None:
         table = run.history.table
     else:

@@ -98,7 +98,8 @@ def scenario(
     check_choice("show", show, ("levels", "difference", "percent"))
     runs = named_runs(scenario, "")
     runs = {title: run for title, run in runs.items() if run is not baseline} or runs
-    base, frames = _solved_periods(baseline), {title: _solved_periods(run) for title, run in runs.items()}
+    base = _solved_periods(baseline)
+    frames = {title: _solved_periods(run) for title, run in runs.items()}
     name = one_of("variable", variable, compare(next(iter(frames.values())), base).columns)
     gaps = {title: compare(frame, base, percent=show == "percent", variables=name) for title, frame in frames.items()}
     label = label_of(name, labels, *map(labels_in, (*runs.values(), baseline)))
@@ -167,12 +168,15 @@ def fan(
     widest_first = sorted({number_between("levels", level, 0, 1) for level in given}, reverse=True)
     name = one_of("variable", variable, result.actual.columns)
     if isinstance(result, MonteCarlo):
-        centre, label = result.quantile(0.5, name), "Median"
+        centre = result.quantile(0.5, name)
+        label = "Median"
         tails = [(1 - level) / 2 for level in widest_first]
         bounds = [(result.quantile(tail, name), result.quantile(1 - tail, name)) for tail in tails]
         note = f" ({result.failed:,} of {result.replications:,} failed)" if result.failed else ""
     else:
-        centre, label, note = result.paths, "Forecast", ""
+        centre = result.paths
+        label = "Forecast"
+        note = ""
         bounds = [result.interval(level) for level in widest_first]
         if result.note:
             warn(f"the fan of {name} has no bands. {result.note}")

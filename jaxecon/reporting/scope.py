@@ -20,7 +20,9 @@ from jaxecon.runs.run import Run
 from jaxecon.scenarios.changes import as_arguments
 from jaxecon.scenarios.scenario import Scenario
 
-PERIODS, VARIABLES, INSTRUMENTS = 40, 8, 3
+PERIODS = 40
+VARIABLES = 8
+INSTRUMENTS = 3
 _CANDIDATES = 60  # the nearest exogenous series, whose effects are measured
 _TRIES = 400  # periods searched for an end that has its data
 
@@ -117,10 +119,8 @@ def _history(fit: Fit, table: Table) -> tuple[int, int]:
         (e.first, e.first + len(e.residuals) - 1) for _, e in estimation_of(fit).members.values() if len(e.residuals)
     ]
     if samples:
-        first, last = (
-            max(min(first for first, _ in samples), table.first),
-            min(max(last for _, last in samples), table.last),
-        )
+        first = max(min(first for first, _ in samples), table.first)
+        last = min(max(last for _, last in samples), table.last)
         if first <= last:
             return first, last
     known = np.isfinite(table.window(fit.model.endogenous, table.first, table.last - table.first + 1)).any(axis=1)
@@ -148,7 +148,8 @@ def main_variables(run: Run) -> list[str]:
 
 def main_instruments(run: Run, table: Table, variables: list[str]) -> list[str]:
     """The exogenous series that move the variables most, but for dummies and trends; failing those, the add-factors."""
-    reads, order = links(run.model), dict.fromkeys(variables)
+    reads = links(run.model)
+    order = dict.fromkeys(variables)
     for name in (queue := list(variables)):
         new = [other for other in reads.get(name, ()) if other not in order]
         order |= dict.fromkeys(new)

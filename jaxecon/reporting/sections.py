@@ -83,7 +83,8 @@ def _estimates(scope: Scope) -> Iterator[Part]:
         first_stage_f="Weakest first-stage F",
     )
     yield overview if len(statistics) <= _SHORT else Fold(f"Diagnostics of all {len(statistics)} equations", [overview])
-    folds, parts = dict[str, Fold](), list[Part]()
+    folds = dict[str, Fold]()
+    parts = list[Part]()
     for heading, body in summary.sections:
         if isinstance(body, str) and heading:  # an equation's first section
             parts = [PageText(body, "code")]
@@ -187,7 +188,8 @@ def _lasting_change(scope: Scope) -> Multipliers:
     columns_shown = tuple(run.system.column[name] for name in scope.variables)
     response = Response(Cells.of_instruments(run, names), columns_shown, Directions(len(names), stride=len(names)))
     derived = DeltaMethod(scope.fit, run, paths, response, lanes=len(names))
-    rows, columns = by_period(run.index, scope.variables, "target"), by_period(run.index[:1], names, "instrument")
+    rows = by_period(run.index, scope.variables, "target")
+    columns = by_period(run.index[:1], names, "instrument")
     return Multipliers(pd.DataFrame(derived.value.reshape(len(rows), -1) + 0.0, rows, columns), "Sustained", derived)
 
 
@@ -196,7 +198,8 @@ def _multipliers(scope: Scope) -> Iterator[Part]:
         raise ModelError(
             "no exogenous series acts on these variables. Name an endogenous one in instruments= for its add-factor."
         )
-    result, run = _lasting_change(scope), scope.run
+    result = _lasting_change(scope)
+    run = scope.run
     yield PageText(
         f"The effect of one more unit of an instrument from {run.label(0)} on, along the simulation of {scope.span}. "
         + (result.note or "Standard errors come from the covariance of the coefficients, by the delta method.")
@@ -223,7 +226,8 @@ def _multipliers(scope: Scope) -> Iterator[Part]:
 def _roots(scope: Scope) -> Iterator[Part]:
     run = scope.run  # in a forecast, the lags of later periods are not in the data
     last = max(0, int(np.isfinite(run.arrays.endogenous[run.inside]).all(axis=1).cumprod().sum()) - 1)
-    arguments, options = (scope.fit, scope.data, run.index[last]), scope.options.keywords("terminal")
+    arguments = (scope.fit, scope.data, run.index[last])
+    options = scope.options.keywords("terminal")
     result = roots(*arguments, **options)
     if result._along_growth is not None:  # in levels, growth alone puts roots outside the circle
         result = roots(*arguments, relative=True, **options)

@@ -37,8 +37,11 @@ def incidence(model: Model | Fit, *, ax: Axes | None = None) -> Axes:
     model = as_fit(model).model
     order = [name for block in model.blocks for name in block]
     rows, columns = np.nonzero(model.incidence.loc[order, order].to_numpy())
-    ax, count, first = axes_for(ax, "Incidence in solving order", grid=False), len(order), -0.5
-    label, size = "Simultaneous block", np.clip(130 / count, 1.8, 8)
+    ax = axes_for(ax, "Incidence in solving order", grid=False)
+    count = len(order)
+    first = -0.5
+    label = "Simultaneous block"
+    size = np.clip(130 / count, 1.8, 8)
     for block in model.blocks:
         if block.simultaneous:
             look: dict[str, Any] = {"facecolor": tint(0.1), "edgecolor": tint(0.5), "linewidth": 0.8, "label": label}
@@ -76,7 +79,8 @@ def dependencies(model: Model | Fit, variable: str, *, most: int = 14, ax: Axes 
     Returns:
         The axes.
     """
-    model, most = as_fit(model).model, whole_number("most", most, 1)
+    model = as_fit(model).model
+    most = whole_number("most", most, 1)
     (name,) = variable_names("variable", [variable], model)
     reads = links(model)
     readers = {other: own[name] for other, own in reads.items() if name in own and other != name}

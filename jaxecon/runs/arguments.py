@@ -28,7 +28,8 @@ def names_of(argument: str, given: Any, known: Collection[str], kind: str) -> li
     """One name or several, each of them known and none repeated. `kind` says what the known ones are."""
     if not isinstance(given, str | Iterable):
         raise DataError(f"{argument}= takes a name or a list of names, not {given!r:.60}.")
-    names, members = [given] if isinstance(given, str) else list(given), set(known)
+    names = [given] if isinstance(given, str) else list(given)
+    members = set(known)
     seen = set()
     for name in names:
         if not isinstance(name, str) or name not in members:

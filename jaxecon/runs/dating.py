@@ -163,7 +163,8 @@ def _of_calendar(function: tuple[str, ...], calendar: Calendar, periods: np.ndar
         periods = np.full(len(periods), periods_of(argument, calendar)[0])
         if not argument.isdigit() and not {":", "."} & set(argument):  # a day, or a period of its own frequency
             own = Calendar.named("daily" if "-" in argument else {"Q": 4, "M": 12}.get(argument.strip("0123456789"), 2))
-            calendar, periods = own, np.full(len(periods), periods_of(argument, own)[0])
+            calendar = own
+            periods = np.full(len(periods), periods_of(argument, own)[0])
     days = calendar.first_days(periods)
     months = days.astype("datetime64[M]").astype(np.int64)
     parts = {"YEAR": months // 12 + 1970, "QUARTER": months % 12 // 3 + 1, "MONTH": months % 12 + 1}

@@ -49,7 +49,8 @@ def warn_of_fixed_dates(run: "Run") -> None:
 
 def doubts(run: "Run", outcome: "Outcome") -> Iterator[str]:
     if len(rows := np.flatnonzero(outcome.remarks == CROSSED)):
-        when, names = listing(map(run.label, rows.tolist()), 4), _crossing(run, outcome, rows[0])
+        when = listing(map(run.label, rows.tolist()), 4)
+        names = _crossing(run, outcome, rows[0])
         yield (
             f"in {when} the solution for {names} lies on another"
             " branch than that of the period before: the determinant of the block's Jacobian has changed sign. The"
@@ -74,6 +75,7 @@ def doubts(run: "Run", outcome: "Outcome") -> Iterator[str]:
 def _crossing(run: "Run", outcome: "Outcome", t: int) -> str:
     """The feedback variables of the blocks whose sign changes in period t, or if that is not known of all that can."""
     assert outcome.warm_start is not None
-    blocks, signs = run.system.curved_blocks, outcome.warm_start.signs
+    blocks = run.system.curved_blocks
+    signs = outcome.warm_start.signs
     changed = [block for at, block in enumerate(blocks) if t and signs[t, at] != signs[t - 1, at]]
     return listing(name for block in changed or blocks for name in block.feedback)

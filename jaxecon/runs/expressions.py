@@ -29,11 +29,15 @@ class Expressions:
     """They may read any series of the data, and `ADDFACTOR(name)`. Outside the run's periods they read the data."""
 
     def __init__(self, model: Model, trees: tuple[Expr, ...], dynamic: bool) -> None:
-        self.model, self.trees, self._dynamic, self.graph = model, trees, dynamic, Graph(notation_of(model))
+        self.model = model
+        self.trees = trees
+        self._dynamic = dynamic
+        self.graph = Graph(notation_of(model))
         self.roots = [Translator(self.graph)(tree) for tree in trees]
         self._leaves = self.graph.leaves(self.roots)
         shifts = [0, *(leaf.shift for leaf in self._leaves)]
-        self._lags, self._leads = -min(shifts), max(shifts)
+        self._lags = -min(shifts)
+        self._leads = max(shifts)
         self._sources = list(dict.fromkeys((leaf.kind, leaf.name) for leaf in self._leaves))
 
     @property
@@ -45,8 +49,10 @@ class Expressions:
 
     def window(self, run: Run, add_factors: pd.DataFrame | None) -> np.ndarray:
         """A row for each series that is read, once it is known that no needed value is missing."""
-        model, table = self.model, run.history.table
-        first, count = run.first - self._lags, self._lags + run.periods + self._leads
+        model = self.model
+        table = run.history.table
+        first = run.first - self._lags
+        count = self._lags + run.periods + self._leads
         history = History.read(model, table, first, count, (name for kind, name in self._sources if kind == "series"))
         gaps = []
         for tree, root in zip(self.trees, self.roots, strict=True):
@@ -74,7 +80,9 @@ class Expressions:
                 warn(f"{series} reads the data as they were given, and not the solution or the instruments.")
 
     def _check_name(self, tree: Expr, leaf: Leaf, table: Table) -> None:
-        model, name, variables = self.model, leaf.name, system_of(self.model).column
+        model = self.model
+        name = leaf.name
+        variables = system_of(self.model).column
         text = tree.written(notation_of(model))
         if leaf.kind == "add-factor" and name not in model.equations:
             raise ModelError(f"{text}: {name} has no equation.{suggest(name, model.endogenous)}")
@@ -92,11 +100,14 @@ class Expressions:
         return self._dynamic or not leaf.shift or leaf.name not in self.model.equations or leaf.kind != "series"
 
     def reader(self, arrays: Arrays, paths: Any, window: Any, xp: Any) -> Any:
-        system, periods = system_of(self.model), len(paths)
-        inside, n = slice(margin(system), margin(system) + periods), len(system.endogenous)
+        system = system_of(self.model)
+        periods = len(paths)
+        inside = slice(margin(system), margin(system) + periods)
+        n = len(system.endogenous)
 
         def read(leaf: Leaf) -> Any:
-            row, column = window[self._sources.index((leaf.kind, leaf.name))], system.column.get(leaf.name)
+            row = window[self._sources.index((leaf.kind, leaf.name))]
+            column = system.column.get(leaf.name)
             if column is not None and self._solved(leaf):
                 if leaf.kind == "add-factor":
                     middle = arrays.add_factors[inside, column]

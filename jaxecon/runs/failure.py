@@ -114,8 +114,10 @@ def _first_stuck(end: _LastIterate) -> Block | None:
 
 
 def _not_converged(end: _LastIterate, block: Block | None, faults: list[str]) -> SolveError:
-    run, model = end.run, end.run.model
-    gaps, relative = end.gaps[end.t], end.relative[end.t]
+    run = end.run
+    model = end.run.model
+    gaps = end.gaps[end.t]
+    relative = end.relative[end.t]
     lines = [f"no solution in {end.when}{_around(block)}: the iteration did not converge.", *faults]
     among = [run.system.column[name] for name in block.feedback] if block else range(len(model.endogenous))
     worst = sorted((column for column in among if np.isfinite(gaps[column])), key=lambda column: -relative[column])

@@ -66,7 +66,8 @@ class History:
 
     def series(self, name: str, first: int, count: int) -> np.ndarray:
         """One series over any periods, with NaN where there are no data."""
-        start, whole = first - self.first, self.values[:, self.column[name]]
+        start = first - self.first
+        whole = self.values[:, self.column[name]]
         if start >= 0 and start + count <= len(whole):
             return whole[start : start + count]
         rows = np.arange(start, start + count)
@@ -122,7 +123,8 @@ class History:
 
     def missing(self, leaf: Leaf, period: int, who: str) -> DataError:
         """The error for a leaf without a value when `who` reads it in this period."""
-        name, label = leaf.name, self.calendar.label
+        name = leaf.name
+        label = self.calendar.label
         if isinstance(name, Computed):
             absent = [each for each in name.tree.names() if self.table.find(each) is None]
             cause = f"the data have no series {listing(absent)}" if absent else "the data give it none at that date"

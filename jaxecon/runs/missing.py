@@ -15,7 +15,8 @@ _READS: weakref.WeakKeyDictionary[System, np.ndarray] = weakref.WeakKeyDictionar
 
 def _reads(model: Model) -> np.ndarray:
     """A row (equation, series, shift) for each series that an equation cannot do without."""
-    system, equations = system_of(model), list(model.equations.values())
+    system = system_of(model)
+    equations = list(model.equations.values())
     if system not in _READS:
         reads = [
             (equation, system.column[leaf.name], leaf.shift)
@@ -32,11 +33,14 @@ def gaps_of(model: Model, arrays: Arrays, method: Method, first: int, solves: bo
 
     Unless the run `solves`, even the current endogenous values are needed.
     """
-    system, (periods, n), lags = system_of(model), arrays.paths_shape, margin(system_of(model))
+    system = system_of(model)
+    (periods, n) = arrays.paths_shape
+    lags = margin(system_of(model))
     blank = ~np.isfinite(np.concatenate([arrays.endogenous, arrays.exogenous], axis=1))
     if not blank.any():
         return []
-    names, found = list(system.column), []
+    names = list(system.column)
+    found = []
 
     without_data = blank[lags : lags + periods, :n] & arrays.exogenized
     for column in np.flatnonzero(without_data.any(axis=0)):

@@ -22,7 +22,8 @@ class Cells(NamedTuple):
     @classmethod
     def of_instruments(cls, run: Run, names: Iterable[str], rows: Iterable[int] | None = None) -> "Cells":
         """Row by row, by default over the solved periods. An endogenous name stands for its add-factor."""
-        n, columns = len(run.model.endogenous), [run.system.column[name] for name in names]
+        n = len(run.model.endogenous)
+        columns = [run.system.column[name] for name in names]
         rows = range(run.inside.start, run.inside.stop) if rows is None else rows
         return cls(
             tuple(("add_factors", (r, c)) if c < n else ("exogenous", (r, c - n)) for r in rows for c in columns)
@@ -53,7 +54,8 @@ class Cells(NamedTuple):
 
     def scales(self, run: Run, paths: np.ndarray) -> np.ndarray:
         """A positive size for each cell, in its own units. That of an add-factor is the size of its left side."""
-        equations, found = list(run.model.equations.values()), []
+        equations = list(run.model.equations.values())
+        found = []
         for field, index in self.places:
             array = getattr(run.arrays, field)
             column = index[-1]

@@ -61,8 +61,10 @@ class Run:
         check_choice("solver", options.solver, SOLVERS)
         model = dated_model(model, source) if isinstance(source, Table) else model
         options = options.spelt_as(model)
-        system, n = system_of(model), len(model.endogenous)
-        start, count = first - margin(system), margin(system) + periods + system.leads
+        system = system_of(model)
+        n = len(model.endogenous)
+        start = first - margin(system)
+        count = margin(system) + periods + system.leads
         require_memory(
             _BYTES_PER_VALUE * count * len(system.column),
             f"a run of {periods:,} periods",
@@ -154,10 +156,13 @@ class Run:
 
     def reader(self, paths: np.ndarray | None = None) -> Callable[[Leaf], Any]:
         """The value of each leaf in every period, with these paths for the unknowns."""
-        arrays, system, n = self.arrays, self.system, len(self.model.endogenous)
+        arrays = self.arrays
+        system = self.system
+        n = len(self.model.endogenous)
         with np.errstate(all="ignore"):
             solved = self.window(arrays.endogenous[self.inside] if paths is None else paths)
-        added, exogenous = intercepts(system, arrays), shifted_exogenous(system, arrays)
+        added = intercepts(system, arrays)
+        exogenous = shifted_exogenous(system, arrays)
 
         def read(leaf: Leaf) -> Any:
             if leaf.kind == "coefficient":

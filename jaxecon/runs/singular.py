@@ -19,7 +19,9 @@ _PART = 1e-6  # the least entry of a null vector that counts
 
 def singular_blocks(model: Model, read: Callable[[Leaf], Any], exogenized: np.ndarray, t: int, sure: bool) -> list[str]:
     """Lines on each singular block in period t. If one is `sure` to be, the nearest to singular stands in."""
-    column, lines, found = system_of(model).column, [], []
+    column = system_of(model).column
+    lines = []
+    found = []
     for block in (block for block in model.blocks if block.simultaneous):
         free = [name for name in block.equations if not exogenized[column[name]]]
         if len(free) > _DENSE:
@@ -42,7 +44,8 @@ def _describe(model: Model, names: np.ndarray, left: np.ndarray, right: np.ndarr
     """
     equations = listing(model.equations[name] for name in names[abs(left).max(axis=1) > _PART])
     opening = f"The equations of {equations} are singular: they repeat or contradict each other"
-    count, helpful = left.shape[1], _helpful(left, right)
+    count = left.shape[1]
+    helpful = _helpful(left, right)
     if count == 1 and len(helpful):
         yield f"{opening}, and do not determine {listing(names[helpful])}."
         yield "Replace one of the equations, or exogenize one of those variables."
@@ -68,7 +71,8 @@ def _without_row(vectors: np.ndarray, row: int) -> np.ndarray:
 
 def jacobian(model: Model, names: list[str], read: Callable[[Leaf], Any], t: int) -> np.ndarray:
     """The slopes of these equations' residuals in their current variables; 0 in place of one that is not finite."""
-    system, graph = system_of(model), system_of(model).graph
+    system = system_of(model)
+    graph = system_of(model).graph
     place = {Leaf("series", name): column for column, name in enumerate(names)}
     slopes = gradients(graph, [system.residual(system.column[name]) for name in names], place.__contains__)
     values = graph.values([node for row in slopes for node in row.values()], read)

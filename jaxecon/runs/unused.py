@@ -30,7 +30,8 @@ def _acting(run: Run) -> np.ndarray:
 
 
 def _add_factors(run: Run) -> Iterator[str]:
-    frame, names = run.options.add_factors, run.model.endogenous
+    frame = run.options.add_factors
+    names = run.model.endogenous
     if frame is None or frame.empty:
         return
     nonzero = run.arrays.add_factors != 0
@@ -104,7 +105,8 @@ def _expected_before(run: Run, name: str) -> np.ndarray:
 
 def _solved_alone(run: Run, name: str) -> np.ndarray:
     """The rows in which the data of a series are only start values. With an add-factor, they may be tracked."""
-    rows, column = np.zeros(len(run.arrays.exogenous), bool), run.system.column[name]
+    rows = np.zeros(len(run.arrays.exogenous), bool)
+    column = run.system.column[name]
     if name in run.model.equations and run.kind != "residual":
         rows[run.inside] = ~run.arrays.exogenized[:, column] & ~run.arrays.add_factors[run.inside, column].any()
     return rows & ~_read(run, name, current=False) if run.kind == "static" else rows

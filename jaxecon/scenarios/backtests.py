@@ -43,7 +43,8 @@ class Backtest(Result):
         `coverage` is the share of outturns within the interval.
         """
         rows = self.forecasts.dropna(subset=["actual", "no_change"])
-        error, naive = rows["actual"] - rows["forecast"], rows["actual"] - rows["no_change"]
+        error = rows["actual"] - rows["forecast"]
+        naive = rows["actual"] - rows["no_change"]
         inside = rows["actual"].between(rows["low"], rows["high"]).astype(float).where(rows["low"].notna())
         terms = {"mean_error": error, "mae": error.abs(), "rmse": error**2, "no_change_rmse": naive**2}
         groups = pd.DataFrame(terms | {"coverage": inside}).groupby(["variable", "horizon"], sort=False)
@@ -101,10 +102,12 @@ def backtest(
     Returns:
         A `Backtest`, whose `table` has the errors and the coverage by variable and horizon.
     """
-    fit, table = as_fit(fit), data_table(data, start)
+    fit = as_fit(fit)
+    table = data_table(data, start)
     estimation_of(fit).check_calendar(calendar := table.calendar)
     critical_value(level)
-    names, horizon = endogenous_names("variables", variables, fit.model), whole_number("horizon", horizon, 1)
+    names = endogenous_names("variables", variables, fit.model)
+    horizon = whole_number("horizon", horizon, 1)
     first, count = calendar.span(start, end)
     actual = _published(data, table, names, first - 1, count + horizon)
     judged = np.flatnonzero(np.isfinite(actual).any(axis=1))
@@ -113,9 +116,12 @@ def backtest(
     _check_samples(fit, first, estimate)
     options = Options(add_factors, exogenize, solver, tol, device, solver_iterations, terminal).keywords()
 
-    frames, failures, doubts = {}, {}, list[str]()
+    frames = {}
+    failures = {}
+    doubts = list[str]()
     for row in range(count):
-        origin, length = calendar.period(first + row), min(horizon, int(judged[-1]) - row)
+        origin = calendar.period(first + row)
+        length = min(horizon, int(judged[-1]) - row)
         try:
             with collected_warnings() as caught:
                 known = _estimated_before(fit, table, first + row) if estimate else fit
@@ -136,7 +142,8 @@ def backtest(
 
 
 def _published(data: pd.DataFrame, table: Table, names: list[str], first: int, count: int) -> np.ndarray:
-    values, invented = table.window(names, first, count), invented_periods(data, table)
+    values = table.window(names, first, count)
+    invented = invented_periods(data, table)
     for at, name in enumerate(names):
         values[np.isin(first + np.arange(count), invented.get(table.find(name) or name, ())), at] = np.nan
     return values

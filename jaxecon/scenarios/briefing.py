@@ -62,7 +62,9 @@ def briefing(
     if aggregate != "mean" and columns.calendar == base.table.calendar:
         warn("aggregate= has no effect: without a lower frequency in by=, nothing is aggregated.")
 
-    rows, partial, meaningless = {}, set[int](), dict[str, None]()
+    rows = {}
+    partial = set[int]()
+    meaningless = dict[str, None]()
     described = _described(list(forms), labels, [*shown, base])
     for run in shown:
         for name, form in ((key, each) for key, own in forms.items() for each in own):
@@ -125,7 +127,8 @@ class _Columns(NamedTuple):
 
     def read(self, run: Shown, name: str, method: str, partial: set[int], lag: int = 0) -> np.ndarray:
         """The values `lag` columns earlier. The periods of which only a part is known are added to `partial`."""
-        table, name = run.table, run.column(name)
+        table = run.table
+        name = run.column(name)
         if lag > 1 and self.calendar.per_year > 36:
             raise DataError(f'{self.calendar.name} years differ in length. For "yearly growth", give by="month".')
         if self.calendar == table.calendar:

@@ -38,7 +38,8 @@ def noted(state: State, kind: str, name: str, first: int, last: int, change: str
 
 def with_inputs(state: State, add_factors: pd.DataFrame | None, exogenize: Exogenize) -> State:
     """A new scenario's own arguments."""
-    model, calendar = state.fit.model, state.calendar
+    model = state.fit.model
+    calendar = state.calendar
     if add_factors is not None and not (isinstance(add_factors, pd.DataFrame) and add_factors.empty):
         table = Table.from_frame(add_factors, "add_factors", calendar)
         first = min(table.first, state.first)  # earlier ones act through AR terms

@@ -33,7 +33,9 @@ def joined(state: State, paths: pd.DataFrame) -> pd.DataFrame:
 
 
 def extended(state: State, rules: Mapping[str, Any] | None, default: Any) -> State:
-    model, calendar, table = state.fit.model, state.calendar, state.table()
+    model = state.fit.model
+    calendar = state.calendar
+    table = state.table()
     if not isinstance(rules := fold_case(model, {} if rules is None else rules), Mapping):
         raise DataError('extend takes a dict from series to rule, such as {"gov": "growth4", "oil": 0}.')
     names_of("rules", rules, model.exogenous, "an exogenous series")
@@ -62,7 +64,8 @@ def _rule(rule: Any) -> dict[str, Any]:
 
 def _published(state: State) -> np.ndarray:
     """From the period before the start on, where each endogenous variable has a value that nobody made up."""
-    names, table = state.fit.model.endogenous, state.table()
+    names = state.fit.model.endogenous
+    table = state.table()
     known = np.isfinite(table.window(names, state.first - 1, state.periods + 1))
     periods = np.arange(state.first - 1, state.last + 1)
     for name, invented in invented_periods(state.data, table).items():
@@ -97,7 +100,8 @@ def warn_of_ragged_edge(state: State) -> None:
 
 def with_residuals(state: State, equations: Names | None, periods: int, decay: float) -> State:
     fit, calendar = state.fit, state.calendar
-    model, periods = fit.model, whole_number("periods", periods, 1)
+    model = fit.model
+    periods = whole_number("periods", periods, 1)
     if isinstance(decay, bool) or not isinstance(decay, numbers.Real) or not 0 <= float(decay) <= 1:
         raise DataError(f"decay= must be a number from 0 to 1, not {decay!r:.60}.")
     if equations is None:
@@ -108,7 +112,8 @@ def with_residuals(state: State, equations: Names | None, periods: int, decay: f
     names = endogenous_names("equations", equations, model)
     # The other equations may lack recent data.
     own = fit.with_model(model.without_equations(*set(model.endogenous).difference(names)))
-    first, table = state.first - periods, state.table()
+    first = state.first - periods
+    table = state.table()
     invented = invented_periods(state.data, table)
     read = dict.fromkeys(series for name in names for series in model.equations[name].variables)
     if made_up := [name for name in read if np.isin(invented.get(name, ()), np.arange(first, state.first)).any()]:

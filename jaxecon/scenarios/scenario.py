@@ -53,9 +53,11 @@ class Scenario(Result):
         terminal: Terminal = "data",
         labels: Mapping[str, str] | None = None,
     ) -> None:
-        fit, table = as_fit(fit), data_table(data, start)
+        fit = as_fit(fit)
+        table = data_table(data, start)
         estimation_of(fit).check_calendar(table.calendar)
-        model, (first, periods) = fit.model, table.calendar.span(start, end)
+        model = fit.model
+        (first, periods) = table.calendar.span(start, end)
         terminal = terminal if isinstance(terminal, str) else fold_case(model, dict(terminal))
         terminal_rules(terminal, model)
         own = own_data(data, table, system_of(model).named, first + periods - 1)

@@ -84,12 +84,14 @@ def label_of(variable: str, labels: Mapping[str, str] | None, *others: Mapping[s
 
 def _joined(run: Run, paths: pd.DataFrame) -> pd.DataFrame:
     """An endogenous variable that the result left out is left out here: its data must not pass for its solution."""
-    history, last = run.history, run.first + run.periods - 1
+    history = run.history
+    last = run.first + run.periods - 1
     data = own_data(paths, history.table, run.system.named, last)
     first = min(history.table.first, run.first)
     index = history.calendar.index(first, last - first + 1)
     data = data.reindex(index=index, columns=list(dict.fromkeys([*data.columns, *paths.columns])))
-    values, ordinals = data.to_numpy(float, copy=True), np.arange(first, last + 1)
+    values = data.to_numpy(float, copy=True)
+    ordinals = np.arange(first, last + 1)
     # The run has its own copy of what it read, while the user may have changed the data in place since.
     read = (ordinals >= history.first) & (ordinals < history.first + len(history.values))
     for at, name in enumerate(data.columns):

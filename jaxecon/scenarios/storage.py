@@ -90,8 +90,11 @@ def load_scenarios(path: PathLike) -> dict[str, Scenario]:
 
 
 def _state(record: dict[str, Any], fits: list[Fit], series: list[Any]) -> State:
-    calendar, fit = Calendar.named(record["calendar"]), fits[record["fit"]]
-    first, periods, names = calendar.ordinal(record["start"]), int(record["periods"]), list(fit.model.endogenous)
+    calendar = Calendar.named(record["calendar"])
+    fit = fits[record["fit"]]
+    first = calendar.ordinal(record["start"])
+    periods = int(record["periods"])
+    names = list(fit.model.endogenous)
 
     def frame(stored: dict[str, Any]) -> pd.DataFrame:
         index = calendar.index(calendar.ordinal(stored["first"]), int(stored["periods"]))
@@ -100,7 +103,8 @@ def _state(record: dict[str, Any], fits: list[Fit], series: list[Any]) -> State:
         table.attrs = dict(stored["attrs"])
         return table
 
-    add_factors, reference = frame(record["add_factors"]), record["reference"] and frame(record["reference"])
+    add_factors = frame(record["add_factors"])
+    reference = record["reference"] and frame(record["reference"])
     solved = calendar.index(first, periods)
     for table in (add_factors, add_factors if reference is None else reference):
         if list(table.columns) != names or not table.index[-periods:].equals(solved):

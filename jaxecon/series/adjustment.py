@@ -54,7 +54,8 @@ def adjust(
         frame = _covering(frame, name, start, end)
     # A few dates may not show their frequency, and then the way the range is written does.
     table = Table.from_frame(frame, "the table", own_calendar(frame) or calendar_of(start))
-    calendar, column = table.calendar, table.find(name)
+    calendar = table.calendar
+    column = table.find(name)
     if column is None:
         raise DataError(
             f"the table has no series {name}.{suggest(name, table.names)} "
@@ -104,7 +105,8 @@ def _covering(frame: pd.DataFrame, name: str, start: PeriodLike, end: PeriodLike
     first, count = table.calendar.span(start, end)
     if table.find(name) is not None and np.isin(first + np.arange(count), table.ordinals).all():
         return frame.fillna(0.0)
-    low, high = min(first, table.first), max(first + count - 1, table.last)
+    low = min(first, table.first)
+    high = max(first + count - 1, table.last)
     names = [*table.names, *[name] * (table.find(name) is None)]
     values = table.window(names, low, high - low + 1)
     wider = pd.DataFrame(np.where(np.isnan(values), 0.0, values), table.calendar.index(low, len(values)), names)

@@ -47,7 +47,8 @@ def compare(
     new = Table.from_frame(scenario, "the scenario", DAILY if by_date else calendar)
     old = Table.from_frame(baseline, "the baseline", new.calendar)
     if variables is None:
-        exact, known = set(new.names), set(old.names)
+        exact = set(new.names)
+        known = set(old.names)
         names = [name for name in new.names if name in known or (old.find(name) or name) not in exact]
         if not names:
             raise DataError("the scenario and the baseline have no series in common.")
@@ -62,7 +63,8 @@ def compare(
     shared = np.intersect1d(new.ordinals, old.ordinals)
     if len(shared) == 0:
         raise DataError("the scenario and the baseline have no period in common.")
-    first, count = int(shared[0]), int(shared[-1] - shared[0]) + 1
+    first = int(shared[0])
+    count = int(shared[-1] - shared[0]) + 1
     values, base = (table.window(names, first, count)[shared - first] for table in (new, old))
     with np.errstate(all="ignore"):
         change = values - base

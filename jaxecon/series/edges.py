@@ -21,7 +21,8 @@ def ends(data: pd.DataFrame | pd.Series) -> pd.DataFrame:
     operand = Operand.of(data)
     table = operand.table
     known = ~np.isnan(operand.values(table.first, table.last - table.first + 1))
-    invented, rows = invented_periods(data, table), {}
+    invented = invented_periods(data, table)
+    rows = {}
     for name, present in zip(table.names, known.T, strict=True):
         made_up = invented.get(name, np.zeros(0, int))
         published = np.setdiff1d(table.first + np.flatnonzero(present), made_up)

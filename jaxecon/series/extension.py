@@ -48,24 +48,30 @@ def extend(
     if start is None and end is None:
         raise DataError("extend needs start=, end= or both.")
     if value is not None:
-        method, number = "value", finite("value", value)
+        method = "value"
+        number = finite("value", value)
     elif percent is not None:
-        method, number = "percent", 1 + finite("percent", percent) / 100
+        method = "percent"
+        number = 1 + finite("percent", percent) / 100
         if number <= 0:
             raise DataError(f"percent={percent} must be above -100.")
     else:
-        method, number = "constant" if method is None else method, 0.0
+        method = "constant" if method is None else method
+        number = 0.0
         check_choice("method", method, _NEEDS)
 
     operand = Operand.of(data)
-    table, calendar = operand.table, operand.table.calendar
+    table = operand.table
+    calendar = operand.table.calendar
     if start is not None and end is not None:
         calendar.span(start, end)
     back = table.last if start is None else calendar.ordinal(start)
     forth = table.first if end is None else calendar.ordinal(end)
-    first, last = min(back, table.first), max(forth, table.last)
+    first = min(back, table.first)
+    last = max(forth, table.last)
     values = operand.values(first, last - first + 1)
-    chosen, before = _chosen(table, variables), np.isnan(values)
+    chosen = _chosen(table, variables)
+    before = np.isnan(values)
     for name, series in zip(table.names, values.T, strict=True):
         seen = np.flatnonzero(~np.isnan(series))
         if len(seen) == 0 or name not in chosen:
@@ -99,7 +105,8 @@ def _continue(known: np.ndarray, count: int, method: str, number: float, edge: s
     if method in ("missing", "zero", "value"):
         return np.full(count, np.nan if method == "missing" else number)
     needs = _NEEDS.get(method, 1)
-    tail, steps = known[-needs:], np.arange(1.0, count + 1)
+    tail = known[-needs:]
+    steps = np.arange(1.0, count + 1)
     if len(tail) < needs or not np.isfinite(tail).all():
         raise DataError(f"cannot extend {edge}: {method} needs {needs} finite observations in a row there.")
     with np.errstate(all="ignore"):
@@ -119,7 +126,8 @@ def _continue(known: np.ndarray, count: int, method: str, number: float, edge: s
 def _growth(tail: np.ndarray, edge: str) -> float:
     """The factor per period by which the second half of `tail` exceeds the first."""
     half = len(tail) // 2
-    earlier, later = tail[:half].mean(), tail[half:].mean()
+    earlier = tail[:half].mean()
+    later = tail[half:].mean()
     if earlier == later:
         return 1.0
     if earlier == 0 or later / earlier < 0:

@@ -23,11 +23,13 @@ def aggregate(data: Data, frequency: str | int, method: str, *, skip_missing: bo
     """
     check_choice("method", method, ("sum", "mean", "stock"))
     operand = Operand.of(data)
-    table, coarse = operand.table, Calendar.named(frequency)
+    table = operand.table
+    coarse = Calendar.named(frequency)
     if coarse.per_year >= table.calendar.per_year:
         raise DataError(f"{coarse.name} is not a lower frequency than {table.calendar.name}. See disaggregate.")
     owners = holding_periods(table.calendar, coarse, np.arange(table.first - 1, table.last + 2))
-    first, last = int(owners[1] if method == "stock" else owners[0] + 1), int(owners[-1] - 1)
+    first = int(owners[1] if method == "stock" else owners[0] + 1)
+    last = int(owners[-1] - 1)
     if last < first:
         raise DataError(f"the data do not cover a whole {coarse.name} period.")
     groups = pd.DataFrame(operand.values(table.first, table.last - table.first + 1)).groupby(owners[1:-1])
@@ -54,7 +56,8 @@ def disaggregate(data: Data, frequency: str | int, method: str = "repeat") -> Da
     """
     check_choice("method", method, ("repeat", "start", "center", "end"))
     operand = Operand.of(data)
-    table, fine = operand.table, Calendar.named(frequency)
+    table = operand.table
+    fine = Calendar.named(frequency)
     if fine.per_year <= table.calendar.per_year:
         raise DataError(f"{fine.name} is not a higher frequency than {table.calendar.name}. See aggregate.")
     low, high = fine.holding(table.calendar.first_days(np.array([table.first, table.last + 1])))
@@ -81,7 +84,8 @@ def disaggregate(data: Data, frequency: str | int, method: str = "repeat") -> Da
 
 def holding_periods(fine: Calendar, coarse: Calendar, ordinals: np.ndarray) -> np.ndarray:
     """The coarse period to which each fine period belongs."""
-    first, last = fine.first_days(ordinals), fine.first_days(ordinals + 1) - np.timedelta64(1, "D")
+    first = fine.first_days(ordinals)
+    last = fine.first_days(ordinals + 1) - np.timedelta64(1, "D")
     weeks = fine.per_year in (52, 53) and coarse.per_year < 52
     if not weeks and (coarse.holding(first) != coarse.holding(last)).any():
         raise DataError(f"{fine.name} periods do not fit within {coarse.name} periods. Convert by way of daily data.")

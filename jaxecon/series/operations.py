@@ -115,7 +115,8 @@ def join(earlier: Data, later: Data, *, at: PeriodLike | None = None, allow_gap:
     """
     template, first, stack = _align((earlier, later))
     calendar = template.table.calendar
-    old, new = Operand.of(earlier, calendar=calendar).table, Operand.of(later, calendar=calendar).table
+    old = Operand.of(earlier, calendar=calendar).table
+    new = Operand.of(later, calendar=calendar).table
     joint = new.first if at is None else calendar.ordinal(at)
     if not old.first <= joint <= new.last:
         span = f"{calendar.label(old.first)} to {calendar.label(new.last)}"
@@ -140,7 +141,8 @@ def rebase(data: Data, start: PeriodLike, end: PeriodLike | None = None) -> Data
         The data, scaled so that the mean of each series in the base is 100.
     """
     operand = Operand.of(data)
-    table, calendar = operand.table, operand.table.calendar
+    table = operand.table
+    calendar = operand.table.calendar
     end = start if end is None else end
     if calendar.per_year > 1 and calendar_of(start) == calendar_of(end) == ANNUAL:
         year, years = ANNUAL.span(start, end)

@@ -69,7 +69,8 @@ class Conditions(NamedTuple):
 
     def slopes(self, run: Run, paths: np.ndarray) -> tuple[list[int], np.ndarray]:
         """The endogenous columns that the conditions read, and the (conditions, periods, columns) slopes in them."""
-        graph, column = self.expressions.graph, run.system.column
+        graph = self.expressions.graph
+        column = run.system.column
         read = self.expressions.reader(run.arrays, paths, self.window, np)
 
         def is_solved(leaf: Leaf) -> bool:
@@ -238,7 +239,8 @@ def _deviations(errors: Errors, titles: list[str], run: Run) -> np.ndarray:
         return str(fold_case(run.model, str(title).replace(" ", "")))
 
     by_title = errors if isinstance(errors, Mapping) else dict.fromkeys(titles, errors or 0.0)
-    column, found = {key(title): at for at, title in enumerate(titles)}, np.zeros((run.periods, len(titles)))
+    column = {key(title): at for at, title in enumerate(titles)}
+    found = np.zeros((run.periods, len(titles)))
     for title, given in by_title.items():
         if key(title) not in column:
             raise DataError(f"given_errors=: {title} is not one of {listing(titles)}.")

@@ -132,7 +132,9 @@ def derivatives(
     import jax
     import jax.numpy as jnp
 
-    origin, count, rows = jnp.zeros(size), directions.total, shape[0] * shape[1]
+    origin = jnp.zeros(size)
+    count = directions.total
+    rows = shape[0] * shape[1]
     width = max(16, _LANE_BYTES // (8 * lane_size))
     if kind != "autodiff":
         lengths = jnp.concatenate([steps, -steps if kind == "central" else jnp.zeros(1)])

@@ -164,7 +164,8 @@ def tracking_add_factors(
 
 def tracked(run: Run) -> np.ndarray:
     """What `tracking_add_factors` finds, for a run of the kind "residual"."""
-    system, actual = run.system, run.arrays.endogenous[run.inside]
+    system = run.system
+    actual = run.arrays.endogenous[run.inside]
     found = each_equation.gaps(run)
     for column, _ in system.level_shifts:
         level = each_equation.level_add_factor(run, column)

@@ -43,7 +43,9 @@ def level_add_factor(run: Run, column: int) -> np.ndarray:
 
 def _root(run: Run, column: int, unknown: Leaf) -> np.ndarray:
     """By Newton's method from its present value, the `unknown` at which an equation holds; NaN where none is found."""
-    graph, read, residual = run.system.graph, run.reader(), run.system.residual(column)
+    graph = run.system.graph
+    read = run.reader()
+    residual = run.system.residual(column)
     (slopes,) = gradients(graph, [residual], lambda leaf: leaf == unknown)
     roots = [residual, slopes.get(graph.leaf(*unknown), graph.zero)]
 

@@ -15,7 +15,8 @@ _WILD = 1000.0  # a value this many times any in the history is a placeholder
 
 def with_earlier_expectations(run: Run) -> Run:
     """The run with those expectations fixed. Where the data do not tell them, the run's own solution does."""
-    system, lags = run.system, run.inside.start
+    system = run.system
+    lags = run.inside.start
     if run.kind != "dynamic" or not system.expectations:
         return run
     data = np.array(run.arrays.endogenous)

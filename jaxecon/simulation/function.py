@@ -30,7 +30,9 @@ class SolutionFunction:
     """
 
     def __init__(self, run: Run) -> None:
-        self._run, self.model, self.periods = run, run.model, run.index
+        self._run = run
+        self.model = run.model
+        self.periods = run.index
 
     @property
     def inputs(self) -> dict[str, np.ndarray]:
@@ -39,7 +41,8 @@ class SolutionFunction:
         return {name: np.array(getattr(arrays, field)[rows]) for name, (field, rows) in self._places().items()}
 
     def _places(self) -> dict[str, tuple[str, Any]]:
-        inside, whole = self._run.inside, slice(None)
+        inside = self._run.inside
+        whole = slice(None)
         return {
             "coefficients": ("coefficients", whole),
             "initial": ("endogenous", slice(inside.start)),
@@ -95,7 +98,8 @@ class SolutionFunction:
 
     def _by_period(self, series: pd.Series, name: str) -> np.ndarray:
         """A labelled path is read by its labels, never by position."""
-        run, before = self._run, self._run.inside.start
+        run = self._run
+        before = self._run.inside.start
         span = (run.first - before, before) if name == "initial" else (run.first, run.periods)
         table = Table.from_frame(series.to_frame("values"), f"{name}=", run.history.calendar)
         if not set(range(span[0], sum(span))) <= set(table.ordinals.tolist()):
@@ -114,16 +118,20 @@ class SolutionFunction:
         if isinstance(value, Mapping) and name == "coefficients":
             places = [(system_of(model).slot[parameter_of(model, key, name)], item) for key, item in value.items()]
         elif isinstance(value, Mapping):
-            kind, known = "endogenous", model.endogenous
+            kind = "endogenous"
+            known = model.endogenous
             if name == "exogenous":  # by name, declared add-factors and switches can be given too
-                kind, known, rows = name, system_of(model).exogenous, rows[0]
+                kind = name
+                known = system_of(model).exogenous
+                rows = rows[0]
             value = fold_case(model, value)
             places = [((rows, known.index(key)), value[key]) for key in names_of(name, value, known, kind)]
         for place, item in places:
             if isinstance(item, pd.Series):
                 item = self._by_period(item, name)
             with self._run.computing():
-                item, shape = jnp.asarray(item, float), getattr(self._run.arrays, field)[place].shape
+                item = jnp.asarray(item, float)
+                shape = getattr(self._run.arrays, field)[place].shape
             if item.shape not in (shape, ()):
                 raise DataError(f"{name}= needs the shape {shape}, not {item.shape}.")
             yield field, place, item

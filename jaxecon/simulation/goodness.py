@@ -27,7 +27,8 @@ def goodness_of_fit(paths: pd.DataFrame | Any, data: pd.DataFrame) -> pd.DataFra
     simulated = Table.from_frame(paths_of(paths), "paths")
     table = Table.from_frame(data, "data", simulated.calendar)
     span = simulated.first, simulated.last - simulated.first + 1
-    ours, theirs = simulated.window(simulated.names, *span), table.window(simulated.names, *span)
+    ours = simulated.window(simulated.names, *span)
+    theirs = table.window(simulated.names, *span)
     if not (np.isfinite(ours) & np.isfinite(theirs)).any():
         raise DataError(f"the data have no values of {listing(simulated.names)} in the periods of the paths.")
     with np.errstate(all="ignore"):
@@ -37,15 +38,20 @@ def goodness_of_fit(paths: pd.DataFrame | Any, data: pd.DataFrame) -> pd.DataFra
 
 def _measures(actual: np.ndarray, path: np.ndarray) -> dict[str, float]:
     known = np.isfinite(actual) & np.isfinite(path)
-    a, p, n = actual[known], path[known], np.float64(known.sum())
+    a = actual[known]
+    p = path[known]
+    n = np.float64(known.sum())
     da, dp = ((np.diff(series) / series[:-1])[known[1:] & known[:-1]] for series in (actual, path))
     if not (np.isfinite(da).all() and np.isfinite(dp).all()):
         da = dp = np.zeros(0)
-    a_mean, p_mean, squares = a.sum() / n, p.sum() / n, np.square(a - p).sum()
+    a_mean = a.sum() / n
+    p_mean = p.sum() / n
+    squares = np.square(a - p).sum()
     # A constant path has no slope, though rounding may leave it a hair from its own mean.
     spread = p - p_mean if (p != p[:1]).any() else np.zeros(len(p))
     slope, slope_error = _slope(a - a_mean, spread, len(a) - 2)
-    intercept, intercept_error = a_mean - slope * p_mean, slope_error * np.sqrt(p @ p / n)
+    intercept = a_mean - slope * p_mean
+    intercept_error = slope_error * np.sqrt(p @ p / n)
     change_slope, change_error = _slope(da, dp, len(da) - 1)
     return {
         "n": len(a),

@@ -25,15 +25,18 @@ _INPUTS = ("data", "add_factors", "exogenize")
 def solve_with_news(fit: Fit, data: pd.DataFrame, run: Run, news: News) -> tuple[Run, np.ndarray]:
     """The run on the latest inputs, and the paths. `run` is on those that are known at its start."""
     dated = _by_period(run, news)
-    known, paths = run, run.solve().paths
+    known = run
+    paths = run.solve().paths
     for t, changes in dated:
         data = changes.get("data", data)
         options = replace(run.options, **{name: value for name, value in changes.items() if name != "data"})
-        before, run = run, prepare(fit, data, run.index[0], run.index[-1], options, quiet=True).run
+        before = run
+        run = prepare(fit, data, run.index[0], run.index[-1], options, quiet=True).run
         _check_change(before, run, t)
         # What was expected before t stays on record, of exogenous series too.
         foreseen = foresight(run.system, np.hstack([known.window(paths), known.arrays.exogenous]))
-        expected, past = np.array(known.arrays.expected), slice(run.inside.start + t)
+        expected = np.array(known.arrays.expected)
+        past = slice(run.inside.start + t)
         expected[past] = np.where(np.isnan(expected), foreseen, expected)[past]
         known = replace(
             run, arrays=from_period(run.system, run.method, run.arrays._replace(expected=expected), paths, t)
@@ -65,7 +68,8 @@ def _by_period(run: Run, news: News) -> list[tuple[int, Mapping[str, Any]]]:
 
 def _check_change(before: Run, after: Run, t: int) -> None:
     """News must change something, and nothing that is past."""
-    old, new = _inputs(before), _inputs(after)
+    old = _inputs(before)
+    new = _inputs(after)
     changed = (old != new) & ~(np.isnan(old) & np.isnan(new))
     if not changed.any():
         warn(f"the news of {after.label(t)} has no effect: it changes no input of this run.")

@@ -30,7 +30,8 @@ def prepare(
     quiet: bool = False,
 ) -> Prepared:
     """`quiet` is for a run that is part of a larger one, whose arguments are judged as a whole."""
-    fit, table = as_fit(subject), data_table(data, start)
+    fit = as_fit(subject)
+    table = data_table(data, start)
     estimation_of(fit).check_calendar(table.calendar)
     run = Run.over(
         fit.model, estimation_of(fit).coefficients, table, *table.calendar.span(start, end), options, kind

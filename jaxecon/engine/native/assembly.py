@@ -20,7 +20,9 @@ _ELEMENTS = {"float64": FLOAT, "int32": WORD, "uint32": WORD, "bool": BYTE}
 
 # Where fields stand in the structures of XLA's c_api.h, in words of 8 bytes. XLA keeps them within a major version.
 _FRAME_EXTENSION, _FRAME_ARGUMENTS = 1, 9
-_EXTENSION_TYPE, _EXTENSION_METADATA, _ASKS_FOR_METADATA = 1, 3, 1
+_EXTENSION_TYPE = 1
+_EXTENSION_METADATA = 3
+_ASKS_FOR_METADATA = 1
 _METADATA_VERSION = 3
 _BUFFER_DATA = 3
 
@@ -34,7 +36,8 @@ def object_code(machine: Any) -> bytes:
     for name in IN_XLA:
         _define_handler(module, name)
     parsed = llvm.parse_assembly(str(module))
-    parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
+    parsed.triple = machine.triple
+    parsed.data_layout = str(machine.target_data)
     parsed.verify()
     passes = llvm.create_new_module_pass_manager()
     passes.add_sroa_pass()  # puts variables in registers
@@ -46,7 +49,8 @@ def object_code(machine: Any) -> bytes:
 
 def _define_kernel(module: Any, name: str) -> None:
     """Its one argument is the list of the addresses of its arrays."""
-    code, signature = Code(module, f"jaxecon_{name}", [POINTER]), SIGNATURES[name]
+    code = Code(module, f"jaxecon_{name}", [POINTER])
+    signature = SIGNATURES[name]
     addresses = Memory(code, code.function.args[0], POINTER)
     sizes = Memory(code, addresses[0].raw, INT)
     given: dict[str, Any] = {size: sizes[at] for at, size in enumerate(signature.sizes)}
@@ -58,12 +62,14 @@ def _define_kernel(module: Any, name: str) -> None:
 
 def _define_handler(module: Any, name: str) -> None:
     """XLA calls it once to ask for its version, and then to run. The result is the last argument, changed in place."""
-    code, count = Code(module, f"jaxecon_{name}_handler", [POINTER], POINTER), 1 + len(SIGNATURES[name].arrays)
+    code = Code(module, f"jaxecon_{name}_handler", [POINTER], POINTER)
+    count = 1 + len(SIGNATURES[name].arrays)
 
     def fields(pointer: Value, element: Any = POINTER) -> Memory:
         return Memory(code, pointer.raw, element)
 
-    frame, runs = Memory(code, code.function.args[0], POINTER), code.variable(code.integer(1))
+    frame = Memory(code, code.function.args[0], POINTER)
+    runs = code.variable(code.integer(1))
     extension = frame[_FRAME_EXTENSION]
     with code.when(extension.to(INT, "ptrtoint") != 0):  # noqa: SIM117 - the inner test may run only after the outer
         with code.when(fields(extension, WORD)[2 * _EXTENSION_TYPE] == _ASKS_FOR_METADATA):

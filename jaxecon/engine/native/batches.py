@@ -21,7 +21,8 @@ class Layout:
     """
 
     def __init__(self, system: System, sweep: Sweep, dynamic: bool) -> None:
-        self.system, self.sweep = system, sweep
+        self.system = system
+        self.sweep = sweep
         self.variables = FIRST_INPUT + np.argsort(sweep.layout)  # the register of each
         prepare, iterate, finish = sweep.instructions
         read_later = {source for instruction in (*iterate, *finish) for source in instruction.sources}
@@ -70,7 +71,8 @@ class Replicator:
     def __init__(
         self, layout: Layout, arrays: Arrays, warm_start: Any, columns: Sequence[int], sources: Sequence[Moved]
     ) -> None:
-        self._layout, self._periods = layout, arrays.periods
+        self._layout = layout
+        self._periods = arrays.periods
         targets, rows = self._moves(sources, len(arrays.coefficients))
         start, loaded, loads, frozen = self._inputs(arrays, targets)
         self._inputs_of_kernel = [*layout.tapes, start, loaded, loads, frozen, targets, rows]
@@ -81,7 +83,8 @@ class Replicator:
         self._rest_of_kernel = [layout.older, *near, layout.variables[list(columns)].astype(np.int32)]
         self._columns = len(columns)
         steps = min(BROYDEN_STEPS, int(arrays.iterations) or BROYDEN_STEPS)
-        n, size = len(layout.variables), len(layout.system.feedback)
+        n = len(layout.variables)
+        size = len(layout.system.feedback)
         self._sizes = [n, size, layout.sweep.residuals.start, layout.size, len(loaded), len(targets), len(layout.older)]
         exact = layout.system.linear and bool(sources) and all(source.columns for source in sources)
         self._sizes += [len(columns), steps, exact]
@@ -89,9 +92,13 @@ class Replicator:
 
     def _moves(self, sources: Sequence[Moved], coefficients: int) -> tuple[np.ndarray, np.ndarray]:
         """The registers that draws are added to, and for each period the row of each draw. The last row is zero."""
-        layout, periods, n = self._layout, self._periods, len(self._layout.variables)
-        times, first = np.arange(periods)[:, None], 0
-        targets, rows = [np.zeros(0, int)], [np.zeros((periods, 0), int)]
+        layout = self._layout
+        periods = self._periods
+        n = len(self._layout.variables)
+        times = np.arange(periods)[:, None]
+        first = 0
+        targets = [np.zeros(0, int)]
+        rows = [np.zeros((periods, 0), int)]
         series = np.concatenate([layout.reads["intercept"], layout.reads["exogenous"] + [0, n, 0]])
         for (columns,) in sources:
             if not columns:
@@ -117,7 +124,8 @@ class Replicator:
         sweep = layout.sweep
         before = margin(system)
         times = np.arange(self._periods)[:, None]
-        values, frozen = np.zeros((self._periods, layout.size)), np.zeros((self._periods, layout.size), bool)
+        values = np.zeros((self._periods, layout.size))
+        frozen = np.zeros((self._periods, layout.size), bool)
         values[:, ONE] = 1.0
         slots = [slot for slot, _ in sweep.places("coefficient")]
         values[:, sweep.first["coefficient"] + np.arange(len(slots))] = arrays.coefficients[slots]

@@ -6,7 +6,11 @@ from typing import Any
 
 from llvmlite import ir
 
-FLOAT, INT, WORD, BYTE, TRUTH = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(8), ir.IntType(1)
+FLOAT = ir.DoubleType()
+INT = ir.IntType(64)
+WORD = ir.IntType(32)
+BYTE = ir.IntType(8)
+TRUTH = ir.IntType(1)
 POINTER = ir.PointerType()
 
 
@@ -21,7 +25,8 @@ class Value:
     __hash__ = object.__hash__
 
     def __init__(self, code: "Code", raw: Any) -> None:
-        self.code, self.raw = code, raw
+        self.code = code
+        self.raw = raw
         self.width: int = getattr(raw.type, "count", 1)
         self.element = getattr(raw.type, "element", raw.type)
 
@@ -35,7 +40,8 @@ class Value:
         """The same in each of `width` lanes."""
         if self.width >= width:
             return self
-        builder, empty = self.code.builder, ir.Constant(_wide(self.element, width), ir.Undefined)
+        builder = self.code.builder
+        empty = ir.Constant(_wide(self.element, width), ir.Undefined)
         first = builder.insert_element(empty, self.raw, WORD(0))
         return Value(self.code, builder.shuffle_vector(first, empty, ir.Constant(_wide(WORD, width), None)))
 
@@ -127,7 +133,8 @@ class Value:
         return Value(self.code, self.code.builder.bitcast(self.raw, ir.IntType(self.width))) != 0
 
     def halves(self) -> tuple["Value", "Value"]:
-        builder, half = self.code.builder, self.width // 2
+        builder = self.code.builder
+        half = self.width // 2
 
         def lanes(first: int) -> Value:
             if half == 1:
@@ -142,7 +149,10 @@ class Memory:
     """An array. Each of its items is `width` numbers side by side, and the next begins `stride` numbers on."""
 
     def __init__(self, code: "Code", pointer: Any, element: Any, width: int = 1, stride: Any = None) -> None:
-        self.code, self.pointer, self.element, self.width = code, pointer, element, width
+        self.code = code
+        self.pointer = pointer
+        self.element = element
+        self.width = width
         self.stride = width if stride is None else stride
 
     def _address(self, index: Any) -> Any:
@@ -169,7 +179,8 @@ class Variable:
     """A value that a loop changes."""
 
     def __init__(self, code: "Code", first: Value) -> None:
-        self._code, self._type = code, first.raw.type
+        self._code = code
+        self._type = first.raw.type
         self._place = code.entry.alloca(self._type)
         self.value = first
 
@@ -225,7 +236,8 @@ class Code:
     def range(self, start: Any, stop: Any = None, step: Any = 1, going: Variable | None = None) -> Iterator[Value]:
         """A loop: Python runs its body once, to write it. It ends early once `going` is false."""
         start, stop = (0, start) if stop is None else (start, stop)
-        counter, stop = self.variable(self.integer(start)), self.integer(stop)
+        counter = self.variable(self.integer(start))
+        stop = self.integer(stop)
         test, body, after = (self.function.append_basic_block() for _ in range(3))
         self.builder.branch(test)
         self.builder.position_at_end(test)

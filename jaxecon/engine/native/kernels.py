@@ -20,9 +20,11 @@ def define_interpreter(module: Any, width: int) -> None:
     *pointers, stride = code.function.args
     program, weights, frozen, memory = map(Memory, [code] * 4, pointers, (WORD, FLOAT, BYTE, FLOAT))
     registers = memory.in_lanes(width, Value(code, stride))
-    position, done = code.variable(1), code.variable(0)
+    position = code.variable(1)
+    done = code.variable(0)
     for _ in code.range(program[0]):
-        opcode, length = program[position.value], code.integer(program[position.value + 1])
+        opcode = program[position.value]
+        length = code.integer(program[position.value + 1])
         entries = (program + position.value + 2).in_lanes(1, 1 + OPERANDS + TAIL)
         rows = (weights.in_lanes(1, 2 + TAIL)) + done.value
         for number in code.cases(opcode, len(OPCODES)):
@@ -38,7 +40,8 @@ def _instruction(op: str, entry: Memory, weights: Memory, frozen: Memory, regist
     operation: Callable[..., Value] = OPERATIONS.get(op, lambda _, a: a)
     operands = [registers[entry[k]] for k in range(1, len(inspect.signature(operation).parameters))]
     x, y, z = (entry[1 + OPERANDS + k] for k in range(TAIL))
-    code, rest = entry.code, registers[x].times_plus(weights[2], weights[0])
+    code = entry.code
+    rest = registers[x].times_plus(weights[2], weights[0])
     total = code.variable(rest)
     with code.when((y | z) != ZERO):  # most instructions have a short tail
         total.value = registers[z].times_plus(weights[4], registers[y].times_plus(weights[3], rest))
@@ -116,7 +119,8 @@ def respond(code: Code, given: Any) -> None:
     """`Pattern.solve` without leads, for finite slopes. `paths` holds b, and is left with the solution."""
     n, size = given.variables, given.feedback
     work = given.scratch.in_lanes(WIDTH)
-    steps, window = work + n + size, work + n + 2 * size
+    steps = work + n + size
+    window = work + n + 2 * size
     for at in code.range(given.lags * n):
         window[at] = 0.0
 
@@ -129,7 +133,8 @@ def respond(code: Code, given: Any) -> None:
         started = code.variable(code.constant(0, TRUTH, WIDTH))
         for t in code.range(given.periods):
             paths = (given.paths + first).in_lanes(WIDTH, given.lanes) + t * n
-            now, values = window + (given.lags + t) * n, given.entries + t * given.slots
+            now = window + (given.lags + t) * n
+            values = given.entries + t * given.slots
             for i in code.range(n):
                 now[i] = b = paths[i]
                 started.value |= b != 0

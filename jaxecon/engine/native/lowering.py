@@ -47,11 +47,13 @@ class Native(Narrow):
         if not len(targets):
             return super().edges(targets, sources, slots)
         table = np.stack([targets, sources, slots], axis=1).astype(np.int32)
-        lowest, highest = int(table[:, :2].min()), int(table[:, :2].max())
+        lowest = int(table[:, :2].min())
+        highest = int(table[:, :2].max())
         compiled = super().edges(targets, sources, slots)
 
         def run(work: Any, values: Any, base: Any = 0) -> Any:
-            size, own = math.prod(work.shape[1:]), math.prod(values.shape[1:])
+            size = math.prod(work.shape[1:])
+            own = math.prod(values.shape[1:])
             if size > self._edge_lanes:
                 return compiled(work, values, base)
             assert own == 1 or own == values.shape[-1] == work.shape[-1], (work.shape, values.shape)
@@ -80,7 +82,8 @@ class Direct(Native):
         return arrays[-1]
 
 
-NATIVE, DIRECT = Native(), Direct()
+NATIVE = Native()
+DIRECT = Direct()
 
 
 @functools.cache

@@ -43,7 +43,8 @@ def ndtr(x: Value) -> Value:
 
 def _lane_by_lane(name: str, *arguments: Value) -> Value:
     """A function of the C library."""
-    code, width = arguments[0].code, arguments[0].width
+    code = arguments[0].code
+    width = arguments[0].width
     if width == 1:
         return code.call(name, FLOAT, *arguments)
     result = code.variable(arguments[0])

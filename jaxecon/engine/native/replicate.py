@@ -46,12 +46,11 @@ def replicate(code: Code, given: Any) -> None:
 
 def _broyden(code: Code, given: Any, t: Value, frozen: Memory, registers: Memory, alive: Value) -> Value:
     """Leaves the feedback values in their registers, and tells which lanes converged."""
-    size, tol = given.feedback, given.tol[0]
-    warm_start, noise, inverse_jacobian = (
-        given.x + t * size,
-        given.noise + t * size,
-        given.inverse_jacobian + t * size * size,
-    )
+    size = given.feedback
+    tol = given.tol[0]
+    warm_start = given.x + t * size
+    noise = given.noise + t * size
+    inverse_jacobian = given.inverse_jacobian + t * size * size
     x = registers + FIRST_INPUT
     distances, weights, plain, steps = (registers + given.registers + k * size for k in range(4))
     duals = steps + given.steps * size
@@ -61,7 +60,8 @@ def _broyden(code: Code, given: Any, t: Value, frozen: Memory, registers: Memory
         scale = tol * abs(x[i]) + noise[i]
         weights[i] = (scale > 0).choose(1 / scale, 0.0)
 
-    running, converged = code.variable(alive), code.variable(alive & (given.exact != 0))
+    running = code.variable(alive)
+    converged = code.variable(alive & (given.exact != 0))
     going = code.variable(alive.any() & (given.exact == 0))
     with code.when(given.exact != 0):  # the Jacobian is the same everywhere, so one step solves the period
         interpret(code, given.iterate, given.iterate_weights, frozen, registers)
@@ -71,7 +71,8 @@ def _broyden(code: Code, given: Any, t: Value, frozen: Memory, registers: Memory
     for taken in code.range(given.steps, going=going):
         interpret(code, given.iterate, given.iterate_weights, frozen, registers)
         multiply(code, inverse_jacobian, size, size, registers + given.residuals, plain)
-        step, dual = steps + taken * size, duals + taken * size
+        step = steps + taken * size
+        dual = duals + taken * size
         for i in code.range(size):
             step[i] = plain[i]
         for j in code.range(taken - 1):
@@ -81,7 +82,8 @@ def _broyden(code: Code, given: Any, t: Value, frozen: Memory, registers: Memory
         # Each update multiplies the Jacobian's determinant by this. If it is negative, the lane has crossed a fold.
         ratio = 1 - _dot(code, duals + (taken - 1) * size, step, (taken > 0).choose(size, 0))
         inverse = 1 / ratio
-        small, length = code.variable(alive), code.variable(ratio.like(0))
+        small = code.variable(alive)
+        length = code.variable(ratio.like(0))
         for i in code.range(size):
             step[i] = move = step[i] * inverse
             allowed = abs(x[i]).times_plus(tol, noise[i])

@@ -51,8 +51,10 @@ class DirectLinearisation:
     """The model at the solution `paths`. Its results may be used only if it is `regular`."""
 
     def __init__(self, slopes: SlopeTable, arrays: Arrays, paths: np.ndarray) -> None:
-        self._slopes, self._arrays = slopes, arrays
-        system, before = slopes.system, margin(slopes.system)
+        self._slopes = slopes
+        self._arrays = arrays
+        system = slopes.system
+        before = margin(slopes.system)
         self._periods, self._n = paths.shape
         solved = arrays.endogenous.copy()
         solved[before : before + len(paths)] = paths
@@ -99,10 +101,8 @@ class DirectLinearisation:
 
     def _forward(self, forcing: Forcing, rows: np.ndarray, found: np.ndarray, width: int) -> None:
         for first in range(0, found.shape[1], width):
-            own, columns = (
-                slice(*np.searchsorted(forcing.cells, [first, first + width])),
-                found[:, first : first + width],
-            )
+            own = slice(*np.searchsorted(forcing.cells, [first, first + width]))
+            columns = found[:, first : first + width]
             b = _zeros(self._periods * self._n, columns.shape[1])
             np.add.at(b, (forcing.rows[own], forcing.cells[own] - first), forcing.weights[own])
             _solve(self._slopes.pattern, self._entries, self._inverse_jacobians, b)
@@ -110,7 +110,9 @@ class DirectLinearisation:
 
     def _in_reverse(self, forcing: Forcing, rows: np.ndarray, found: np.ndarray, width: int) -> None:
         """The transposed system runs backwards in time, and gives the derivative of a row in every residual."""
-        pattern, periods, n = self._slopes.pattern, self._periods, self._n
+        pattern = self._slopes.pattern
+        periods = self._periods
+        n = self._n
         when = periods - 1 - np.arange(periods)[:, None] - pattern.shifts
         entries = np.where(when < periods, np.take_along_axis(self._entries, when % periods, axis=0), 0.0)
         inverse_jacobians = np.ascontiguousarray(self._inverse_jacobians[::-1].swapaxes(1, 2))
@@ -144,7 +146,10 @@ class DirectLinearisation:
         return Forcing(rows[order], cells[order], weights[order])
 
     def _by_place(self, numbers: dict[str, np.ndarray]) -> Forcing:
-        arrays, system, periods, before = self._arrays, self._slopes.system, self._periods, margin(self._slopes.system)
+        arrays = self._arrays
+        system = self._slopes.system
+        periods = self._periods
+        before = margin(self._slopes.system)
         exogenous = shifted_exogenous(system, arrays._replace(**numbers))
         added = numbers["add_factors"]
         added[:, [column for column, _ in system.level_shifts]] = -1
@@ -159,7 +164,8 @@ class DirectLinearisation:
             self._terms("intercepts", numbers["disturbances"]),
         ]
         for column, lag, slot in system.ar_terms:  # an intercept holds minus rho times an earlier add-factor
-            earlier, own = slice(before - lag, before - lag + periods), np.arange(self._n) == column
+            earlier = slice(before - lag, before - lag + periods)
+            own = np.arange(self._n) == column
             by_rho = np.where(own, numbers["coefficients"][slot], np.full((periods, 1), -1))
             found.append(self._terms("intercepts", np.where(own, added[earlier], -1), -arrays.coefficients[slot]))
             found.append(self._terms("intercepts", by_rho, -arrays.add_factors[earlier, column]))
@@ -167,18 +173,21 @@ class DirectLinearisation:
 
     def _terms(self, part: str, numbers: np.ndarray, factor: np.ndarray | float = 1.0) -> Forcing:
         """Through one input, whose window holds these cells. `factor` is the slope of that input in its cell."""
-        slopes, times = self._slopes, np.arange(self._periods)
+        slopes = self._slopes
+        times = np.arange(self._periods)
         entries = slopes.entries[part]
         entries = entries[numbers.max(axis=0, initial=-1)[slopes.series[entries]] >= 0]
         cells = numbers[slopes.starts[entries, None] + times, slopes.series[entries, None]]
-        rows, weights = self._n * times + slopes.roots[entries, None], self._values[entries] * factor
+        rows = self._n * times + slopes.roots[entries, None]
+        weights = self._values[entries] * factor
         return Forcing(*(array[cells >= 0] for array in (rows, cells, weights)))
 
 
 def _evaluated(function: GraphFunction, windows: dict[str, np.ndarray], periods: int) -> np.ndarray:
     """The (roots, periods) values."""
     loads, outputs, size, run = function.tape
-    registers, first = np.zeros((size, periods)), FIRST_INPUT
+    registers = np.zeros((size, periods))
+    first = FIRST_INPUT
     registers[ONE] = 1.0
     for part, places in loads.items():
         registers[first : first + len(places)] = windows[part][places[:, 1:] + np.arange(periods), places[:, :1]]
@@ -188,7 +197,8 @@ def _evaluated(function: GraphFunction, windows: dict[str, np.ndarray], periods:
 
 def _inverse_jacobians(pattern: Pattern, entries: np.ndarray, paths: np.ndarray) -> np.ndarray | None:
     """`Pattern.inverse_jacobian` in each period, scaled and tested as in `dense.inverse`; None if one is singular."""
-    (count, sweep), size = pattern.loop_sweep, len(pattern.feedback)
+    (count, sweep) = pattern.loop_sweep
+    size = len(pattern.feedback)
     matrices = np.zeros((len(paths), size, size))
     if not size:
         return matrices
@@ -215,7 +225,9 @@ def _zeros(rows: int, lanes: int) -> np.ndarray:
 
 def _solve(pattern: Pattern, entries: np.ndarray, inverse_jacobians: np.ndarray, b: np.ndarray) -> None:
     """`Pattern.solve` in place, with the periods one below the other."""
-    periods, n, size = len(entries), pattern.n, len(pattern.feedback)
+    periods = len(entries)
+    n = pattern.n
+    size = len(pattern.feedback)
     tables = [np.stack(edges, axis=1).astype(np.int32) for edges in pattern.period_edges]
     sizes = periods, b.shape[1], n, pattern.lags, size, entries.shape[1], *map(len, tables)
     room = scratch(WIDTH * ((pattern.lags + periods + 1) * n + 2 * size))
@@ -231,7 +243,8 @@ class Nodes:
         assembler = Assembler(graph, [graph.leaf(*leaf) for leaf in self._leaves])
         self._outputs = assembler.reserve(len(roots))
         assembler.assign(roots, self._outputs)
-        self._size, self._run = assembler.size, DIRECT.tape(assembler.instructions)
+        self._size = assembler.size
+        self._run = DIRECT.tape(assembler.instructions)
 
     def __call__(self, read: Callable[[Leaf], Any], periods: int) -> np.ndarray:
         """As `Graph.evaluate` gives them."""

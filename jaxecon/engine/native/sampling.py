@@ -43,7 +43,8 @@ def summarise(code: Code, given: Any) -> None:
     ]
     for cell in code.range(given.cells):
         row = given.values + cell * given.stride
-        origin, zero = row[0], code.constant(0, FLOAT)
+        origin = row[0]
+        zero = code.constant(0, FLOAT)
         totals = {
             width: [code.variable(first.spread(width)) for first in (zero, zero, origin, origin)] for width in (8, 1)
         }
@@ -63,8 +64,10 @@ def count(code: Code, given: Any) -> None:
     """Adds finite values to the bins that `montecarlo/statistics.py` describes."""
     half = given.bins.to(FLOAT, "sitofp") / 2
     for cell in code.range(given.cells):
-        row, counts = given.values + cell * given.stride, given.counts + cell * given.bins
-        centre, width = given.centre[cell], 2 * given.scale[cell]
+        row = given.values + cell * given.stride
+        counts = given.counts + cell * given.bins
+        centre = given.centre[cell]
+        width = 2 * given.scale[cell]
         for lane in code.range(given.lanes):
             z = row[lane] - centre
             place = z / (abs(z) + width) * (half * (1 - 1e-9)) + half

@@ -45,7 +45,8 @@ def in_runs(instructions: Sequence[Instruction]) -> list[list[Instruction]]:
     written: dict[int, int] = {}  # for each register, the last run that writes it
     touched: dict[int, int] = {}  # and the last that writes or reads it
     for instruction in instructions:
-        sources, candidates = instruction.sources, open_runs[instruction.op]
+        sources = instruction.sources
+        candidates = open_runs[instruction.op]
         earliest = max(touched.get(instruction.target, 0), *[written.get(source, 0) for source in sources])
         at = bisect.bisect_left(candidates, max(earliest, len(runs) - _LONGEST_RUN))
         if at == len(candidates):
@@ -68,7 +69,9 @@ def compacted(runs: list[list[Instruction]], kept: dict[int, int], spare: int) -
     `spare` on.
     """
     last_reader = {source: instruction for run in runs for instruction in run for source in instruction.sources}
-    numbers, free, renamed = dict(kept), list[int](), []
+    numbers = dict(kept)
+    free = list[int]()
+    renamed = []
     for run in runs:
         own = []
         for instruction in run:

@@ -22,7 +22,9 @@ _SAME = 1e-8  # EViews writes coefficients out to 12 digits or more
 
 class Equations:
     def __init__(self, source: str, constants: Constants, workfile: Workfile | None) -> None:
-        self._source, self._constants, self._workfile = source, constants, workfile
+        self._source = source
+        self._constants = constants
+        self._workfile = workfile
         self._bare_leads: list[Token] = []
 
     def written(self, pieces: Sequence[Piece], where: str) -> Equation:
@@ -95,7 +97,8 @@ class Equations:
         if not isinstance(wanted, bool):
             return self._named(written, wanted)
         same: dict[str, Equation] = {}
-        other, unread = {}, []
+        other = {}
+        unread = []
         for title, stored in self._workfile.equations.items():
             try:
                 equation = self._from_object(stored, f"{self._source}, equation object {title}")

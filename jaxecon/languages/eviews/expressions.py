@@ -69,7 +69,9 @@ class EViewsParser(Parser):
         *,
         extended: bool = False,
     ) -> None:
-        self._constants, self._estimated, self._extended = constants, estimated, extended
+        self._constants = constants
+        self._estimated = estimated
+        self._extended = extended
         self._rhos: dict[int, Expr] = {}
         self._bracket: tuple[Token, Expr] | None = None
         self.bare_leads: list[Token] = []
@@ -121,7 +123,8 @@ class EViewsParser(Parser):
         return tree
 
     def _named(self, token: Token) -> Expr | Call:
-        name, called = token.text, self._ahead.text == "("
+        name = token.text
+        called = self._ahead.text == "("
         if name in _UNSUPPORTED:
             self._fail(token, f"{name} is not supported: {_UNSUPPORTED[name]}")
         if name in _OF_THE_DATE or name in _WITH_A_DATE:

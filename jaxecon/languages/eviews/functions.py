@@ -21,7 +21,8 @@ from jaxecon.languages.formulas import (
 )
 from jaxecon.model.expression import Expr
 
-_ZERO, _ONE = number(0), number(1)
+_ZERO = number(0)
+_ONE = number(1)
 
 
 def _difference(x: Expr, order: Expr = _ONE, season: Expr = _ZERO) -> Expr:

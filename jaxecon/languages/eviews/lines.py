@@ -27,7 +27,8 @@ def statements(text: str, source: str) -> list[list[Piece]]:
         if not line:
             continue
         column = len(code) - len(line) + 1
-        joins, continued = continued, line.split()[-1] == "_"
+        joins = continued
+        continued = line.split()[-1] == "_"
         piece = Piece(line[:-1].rstrip() if continued else line, number, column)
         if joins or (found and _is_rest(line, found[-1][-1].text)):
             found[-1].append(piece)

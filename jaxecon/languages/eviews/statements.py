@@ -40,14 +40,18 @@ def read_eviews(
 
 class _Reader:
     def __init__(self, source: str, constants: Constants, maker: Equations) -> None:
-        self._source, self._constants, self._maker, self._tally = source, constants, maker, SizeCheck(source)
+        self._source = source
+        self._constants = constants
+        self._maker = maker
+        self._tally = SizeCheck(source)
         self._equations: dict[str, Equation] = {}
         self._identities: set[str] = set()
         self._add_factors: dict[str, tuple[AddFactor, str]] = {}  # each with the place of its statement
         self._innovations: dict[str, tuple[float, str]] = {}
 
     def read(self, pieces: list[Piece]) -> None:
-        text, where = one_line(pieces).upper(), place(self._source, pieces[0].line)
+        text = one_line(pieces).upper()
+        where = place(self._source, pieces[0].line)
         if match := _ADD.fullmatch(text):
             add_factor = AddFactor(match[3], "level" if match[1] == "V" else "side")
             _declare(self._add_factors, match[2], add_factor, where, "@ADD")
@@ -72,9 +76,14 @@ class _Reader:
 
     def _written(self, pieces: list[Piece], where: str) -> None:
         """An equation, after any `@IDENTITY` and any `NAME:` that repeats its variable."""
-        (text, line, column), start, identity, label = pieces[0], 0, False, None
+        (text, line, column) = pieces[0]
+        start = 0
+        identity = False
+        label = None
         while match := _PREFIX.match(text, start):
-            start, identity, label = match.end(), identity or bool(match[1]), match[2] or label
+            start = match.end()
+            identity = identity or bool(match[1])
+            label = match[2] or label
         equation = self._maker.written([Piece(text[start:], line, column + start), *pieces[1:]], where)
         if label and label.upper() != equation.name:
             raise equation.error(f"it is marked {label}:, but the first variable of its left side is {equation.name}")

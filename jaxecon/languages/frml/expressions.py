@@ -146,7 +146,8 @@ class ModelFlowParser(FrmlParser):
         links = [super()._binary(token, op, left, right)]
         while op in COMPARISONS and (further := self._infix()) in COMPARISONS:
             self._next()
-            left, right = right, self._climb(self.BINDING["sum"])
+            left = right
+            right = self._climb(self.BINDING["sum"])
             links.append(self._node(token, further, [left, right]))
         return self._node(token, "&", links) if len(links) > 1 else links[0]
 

@@ -30,13 +30,15 @@ def read_gekko(text: str, source: str) -> Model:
     statements = list(_statements(code))
     constants = _constants(code, statements)
     equations: dict[str, Equation] = {}
-    tally, in_after = SizeCheck(source), False
+    tally = SizeCheck(source)
+    in_after = False
     after, left_out = [], []
     for statement in statements:
         if statement[0].rstrip().upper() in ("AFTER", "AFTER2"):
             in_after = True
         elif head := _HEAD.match(code.text, *statement.span()):
-            equation, letter = tally.add(_equation(code, head, statement.end(), constants)), head[1][0].upper()
+            equation = tally.add(_equation(code, head, statement.end(), constants))
+            letter = head[1][0].upper()
             if letter == "P":
                 left_out.append(str(equation))
             elif equations.setdefault(equation.name, equation) is not equation:
@@ -56,7 +58,9 @@ def read_gekko(text: str, source: str) -> Model:
 
 def _without_comments(model: ModelText) -> tuple[ModelText, int]:
     """The statements, with blanks for comments, and the position from which the rest is sections."""
-    text, parts, at = model.text, list[str](), 0
+    text = model.text
+    parts = list[str]()
+    at = 0
     section = _SECTION.search(text)
     while (comment := _COMMENT.search(text, at)) and not (section and section.start() < comment.start()):
         end = _end_of_block(model, comment.start()) if comment[0] == "/*" else comment.end()
@@ -96,12 +100,14 @@ def _constants(code: ModelText, statements: Sequence[re.Match[str]]) -> dict[str
 
 def _equation(code: ModelText, head: re.Match[str], end: int, constants: Mapping[str, float]) -> Equation:
     """The left side is solved to x = F. The code makes that G = F + Jx or F (1 + JRx), then G (1 - Dx) + Zx Dx."""
-    pieces, where = code.pieces(head.end(), end), code.where(head.start())
+    pieces = code.pieces(head.end(), end)
+    where = code.where(head.start())
     left, right = GekkoParser(pieces, code.source, constants).equality()
     text = one_line(pieces)
     if not (match := _LEFT.match(text.replace(" ", "").upper())):
         raise ModelError(f"{where}: the left side must be a variable, or LOG, DLOG, DIF, PCH or a yearly form of it")
-    name, terms = match[1] or match[2], _CODE.fullmatch(head[1].upper())
+    name = match[1] or match[2]
+    terms = _CODE.fullmatch(head[1].upper())
     if head[1].startswith("_") and not terms:
         raise ModelError(f"{where}: the code {head[1]} must have J_, JD, JR or __ after its label, and then D or _")
     prefix, kind = _ADD_FACTORS.get(terms["added"] if terms else "", ("", ""))

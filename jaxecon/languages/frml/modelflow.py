@@ -20,7 +20,8 @@ _TERMS = {"EXO": ("{}_D", "D{}"), "J": ("{}_J", "J{}"), "JR": ("{}_JR", "JR{}"),
 def read_modelflow(text: str, source: str) -> Model:
     check_signs(text, source)
     equations: dict[str, Equation] = {}
-    tally, unexpanded = SizeCheck(source), []
+    tally = SizeCheck(source)
+    unexpanded = []
     for equation, tags in _equations(ModelText(text, source)):
         if earlier := equations.get(equation.name):
             warn(f"{equation.name} is defined at {earlier.place} and at {equation.place}: the last wins.")
@@ -36,7 +37,8 @@ def read_modelflow(text: str, source: str) -> Model:
 
 
 def _equations(model: ModelText) -> Iterator[tuple[Equation, list[str]]]:
-    text, end = model.text, 0
+    text = model.text
+    end = 0
     while (start := _BETWEEN.match(text, end).end()) < len(text):  # type: ignore[union-attr]  # it matches any text
         if not (head := _HEAD.match(text, start)):
             raise model.error(start, f"expected FRML and its <tags>, but found {model.first_word(start)!r}")
@@ -45,7 +47,8 @@ def _equations(model: ModelText) -> Iterator[tuple[Equation, list[str]]]:
         tags = (head["tags"] or "").upper().replace(",", " ").split()
         if "CALC_ADD_FACTOR" in tags:  # no part of the model: it sets an exogenous series after ModelFlow's solve
             continue
-        pieces, where = model.pieces(head.end(), end), model.where(start)
+        pieces = model.pieces(head.end(), end)
+        where = model.where(start)
         left, right = ModelFlowParser(pieces, model.source).equality()
         name = (*left.names(), "")[0]
         if not is_simple_left(left, name):

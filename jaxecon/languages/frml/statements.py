@@ -13,7 +13,8 @@ class ModelText:
     """A model's text, which knows the line and column of each position."""
 
     def __init__(self, text: str, source: str) -> None:
-        self.text, self.source = text, source
+        self.text = text
+        self.source = source
         self._line_starts = [0, *(match.end() for match in re.finditer("\n", text))]
 
     def line(self, position: int) -> int:

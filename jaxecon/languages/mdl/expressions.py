@@ -41,7 +41,8 @@ class MdlParser(Parser):
     def __init__(
         self, pieces: Sequence[Piece], source: str, coefficients: Collection[str] = (), *, extended: bool = False
     ) -> None:
-        self._coefficients, self._extended = coefficients, extended
+        self._coefficients = coefficients
+        self._extended = extended
         super().__init__(pieces, source)
 
     def _spelt(self, token: Token) -> Token:

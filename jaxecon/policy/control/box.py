@@ -23,7 +23,8 @@ class Box(NamedTuple):
     @classmethod
     def around(cls, start: np.ndarray, low: np.ndarray, high: np.ndarray, sizes: np.ndarray) -> "Box":
         """`sizes` is the size of each variable in its own units, or NaN where only its bounds can tell."""
-        centre, half = np.clip(start, low, high), (high - low) / 2
+        centre = np.clip(start, low, high)
+        half = (high - low) / 2
         ranged = np.isfinite(half) & (half > 0) & ~(half > _FAR / 2 * np.maximum(sizes, abs(centre)))
         sizes = np.fmax(sizes, abs(centre))
         return cls(low, high, centre, np.where(ranged, half, np.where(sizes > 0, sizes, 1.0)))

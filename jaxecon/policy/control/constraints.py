@@ -22,7 +22,9 @@ class Constraints(NamedTuple):
 
     @classmethod
     def read(cls, given: Names, notation: Notation) -> "Constraints":
-        texts, trees, equal = [], [], []
+        texts = []
+        trees = []
+        equal = []
         for text in items_of("constraints", given):
             whole = parse_expression(text, "the constraint", notation, extended=True)
             for part in _parts(whole):

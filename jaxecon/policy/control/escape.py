@@ -132,7 +132,8 @@ class _Spot:
             if len(group) == len(self._hidden):
                 return True
             before = self._x
-        first, second = self._point(before), self._point(beyond)
+        first = self._point(before)
+        second = self._point(beyond)
         slope_before = first.gradient @ (beyond - before)
         slope_beyond = second.gradient @ (beyond - before)
         bends = slope_beyond < slope_before - 1e-9 * abs(slope_before)  # f'(beyond) d < f'(before) d
@@ -141,7 +142,8 @@ class _Spot:
 
     def beyond_plateaus(self) -> Iterator[np.ndarray]:
         """For idle cells, together and then by instrument: the nearest moves, up and down, that change the merit."""
-        box, owners = self._search.box, self._kinks.choices.owners
+        box = self._search.box
+        owners = self._kinks.choices.owners
         sets = [self._flat & (owners == owner) for owner in np.unique(owners[self._flat])]
         for cells in [self._flat] * (len(sets) > 1) + sets:
             for sign in (1, -1):

@@ -48,16 +48,15 @@ class Multistart:
 
     def starts(self, count: int, groups: np.ndarray, seed: int) -> np.ndarray:
         """The baseline, then random levels of each instrument. A start without a value is drawn again."""
-        box, random = self._inputs.box, np.random.default_rng(seed)
+        box = self._inputs.box
+        random = np.random.default_rng(seed)
         z = np.tile(box.free(box.centre, MARGIN), (count, 1))
         wanted = np.arange(count) > 0
         for attempt in range(20):
             level = random.uniform(size=(count, groups.max() + 1))[:, groups]
             with np.errstate(invalid="ignore"):
-                within, near = (
-                    box.low + level * (box.high - box.low),
-                    box.centre + (level - 0.5) * box.scale * 1.3**attempt,
-                )
+                within = box.low + level * (box.high - box.low)
+                near = box.centre + (level - 0.5) * box.scale * 1.3**attempt
             z = chosen(wanted, box.free(np.where(np.isfinite(within), within, near), MARGIN), z)
             if not (wanted := ~self.evaluate(z, loss_alone(self._equal, count)).defined).any():
                 return z

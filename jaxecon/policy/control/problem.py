@@ -30,7 +30,8 @@ class Series(Mapping[str, Any]):
     """What a user's objective is given: each series over the periods, and add-factors as "ADDFACTOR(name)"."""
 
     def __init__(self, program: "Program", arrays: Arrays, paths: Any) -> None:
-        system, inside = program.system, slice(program.lags, program.lags + len(paths))
+        system = program.system
+        inside = slice(program.lags, program.lags + len(paths))
         self._fold = system.graph.notation.fold
         self._places = {name: (paths, at) for at, name in enumerate(system.endogenous)}
         self._places |= {name: (arrays.exogenous[inside], at) for at, name in enumerate(system.exogenous)}

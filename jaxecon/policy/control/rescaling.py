@@ -33,7 +33,8 @@ class Survey(NamedTuple):
 
     @classmethod
     def of(cls, evaluate: Evaluate, box: Box, z: np.ndarray, penalty: Penalty) -> "Survey":
-        x, random = box.inside(z), np.random.default_rng(0)
+        x = box.inside(z)
+        random = np.random.default_rng(0)
         moves = random.choice([-1.0, 1.0], (2, *z.shape)) * random.uniform(0.5, 1, (2, *z.shape))
         probes = box.free(x + _PROBE * box.reach(x) * np.concatenate([moves, -moves]), 0.0)
         there = Point(*map(np.array, zip(*(evaluate(probe, penalty) for probe in probes), strict=True)))
@@ -84,7 +85,8 @@ def minimise(
     most: int,
 ) -> Ends:
     """Where the starts lead. `equal` runs over (period, constraint)."""
-    alone, moving = loss_alone(equal, len(z)), np.ones(len(z), bool)
+    alone = loss_alone(equal, len(z))
+    moving = np.ones(len(z), bool)
     with np.errstate(all="ignore"):
         # The first pass goes by the slope, which holds even where the scales of the variables are far too large.
         first = Survey.of(evaluate, box, z, alone)
@@ -92,7 +94,8 @@ def minimise(
             evaluate, advance, box, z, _scaled(first, equal, periods, 1e-6), np.ones(z.shape), moving, tol, most
         )
         for _ in range(_PASSES):
-            plain, old = Survey.of(evaluate, box, end.z, alone), end.penalty
+            plain = Survey.of(evaluate, box, end.z, alone)
+            old = end.penalty
             penalty = _scaled(plain, equal, periods, 1.0)
             carried = old.multipliers * (old.loss_scale / penalty.loss_scale)[:, None] * penalty.scales / old.scales
             penalty = penalty._replace(

@@ -66,9 +66,12 @@ def active(ends: Ends, box: Box, choices: Choices, constraints: Constraints) -> 
     run = choices.run
     best = ends.best
     rows = []
-    x, unit = box.snapped(box.inside(ends.z[best])), ends.penalty.loss_scale[best] if ends.converged[best] else np.nan
+    x = box.snapped(box.inside(ends.z[best]))
+    unit = ends.penalty.loss_scale[best] if ends.converged[best] else np.nan
     for at, (name, period) in enumerate(choices.places()):
-        slope, below, above = ends.point.gradient[best, at], x[at] == box.low[at], x[at] == box.high[at]
+        slope = ends.point.gradient[best, at]
+        below = x[at] == box.low[at]
+        above = x[at] == box.high[at]
         if below or above:
             sign = ">=" if below and not (above and slope < 0) else "<="
             rows.append((f"{name} {sign} {x[at]:g}", period, abs(slope) * unit))
@@ -82,7 +85,11 @@ def with_rule(fit: Fit, rule: pd.Series) -> Fit:
     """The fit with the chosen coefficients, which are not uncertain."""
     if rule.empty:
         return fit
-    params, cov, residuals = fit.params, fit.cov, fit.residuals
-    params[rule.index], cov.loc[rule.index], cov[rule.index] = rule, 0.0, 0.0
+    params = fit.params
+    cov = fit.cov
+    residuals = fit.residuals
+    params[rule.index] = rule
+    cov.loc[rule.index] = 0.0
+    cov[rule.index] = 0.0
     known = [None if table.empty or table.isna().all().any() else table for table in (residuals, fit.sigma)]
     return Fit.from_estimates(fit.model, params, None if estimation_of(fit).why_no_cov else cov, *known)

@@ -30,7 +30,8 @@ def judge(landing: Landing, kinks: Kinks, constraints: Constraints) -> None:
 
 
 def _infeasible(landing: Landing, kinks: Kinks, constraints: Constraints) -> SolveError:
-    ends, run = landing.ends, kinks.choices.run
+    ends = landing.ends
+    run = kinks.choices.run
     gaps = ends.point.constraints[ends.best] / ends.penalty.scales[ends.best]
     broken = np.argwhere((np.where(ends.penalty.equal, abs(gaps), gaps) > BROKEN).reshape(run.periods, -1))
     shown = listing((f"{constraints.texts[at]} in {run.label(t)}" for t, at in broken), 4)

@@ -171,6 +171,7 @@ def _along_targets(
         length = np.divide(square, (direction * image).sum(axis=0), where=going, out=np.zeros(len(going)))
         u = u + length * direction
         residual = projected(residual - length * image)
-        before, square = square, np.square(residual).sum(axis=0)
+        before = square
+        square = np.square(residual).sum(axis=0)
         direction = residual + np.divide(square, before, where=going, out=np.zeros(len(going))) * direction
     raise SolveError("the standard errors cannot be computed, because the least change is not unique here.")
