@@ -13,6 +13,7 @@ from jaxecon.files.read_options import ReadOptions
 from jaxecon.files.series_block import Name, SeriesBlock, joined
 
 _VALUE = re.compile(r"obs[ _]?value|value|valor|valeur|valore|wert", re.IGNORECASE)
+_SCALE = ("UNIT_MULT", "SCALAR_FACTOR", "POWERCODE")  # of SDMX, Statistics Canada and the OECD
 
 
 def long_table(grid: Grid, options: ReadOptions) -> SeriesBlock | None:
@@ -40,6 +41,7 @@ def long_table(grid: Grid, options: ReadOptions) -> SeriesBlock | None:
         keys = [_column_named(grid, headings, name) for name in options.name_columns]
     else:
         keys = _key_columns(grid, rows, headings, heading.column, times)
+    _check_scales(grid, rows, keys, headings)
     return _widen(grid, rows, keys, heading, times)
 
 
@@ -127,6 +129,22 @@ def _key_columns(
             "Pass name_columns= with the headings of the columns that name the series."
         )
     return keys
+
+
+def _check_scales(grid: Grid, rows: list[int], keys: list[int], headings: list[str]) -> None:
+    """Values are read as they stand, so a series must not be in thousands in one period and in millions in another."""
+    for column in (column for column, text in enumerate(headings) if text.upper() in _SCALE):
+        first_rows: dict[tuple[str, ...], int] = {}
+        for row in (row for row in rows if grid.text(row, column)):
+            first = first_rows.setdefault(tuple(grid.text(row, key) for key in keys), row)
+            if (scale := grid.text(row, column)) != (earlier := grid.text(first, column)):
+                raise grid.error(
+                    row,
+                    column,
+                    f"{headings[column]} is {scale:.60}, but {earlier:.60} for the same series in "
+                    f"{grid.place(first, column)}. Bring its values to one scale, or add {headings[column]} to "
+                    "name_columns= to read each scale as a series.",
+                )
 
 
 @dataclass(frozen=True)

@@ -130,3 +130,12 @@ def test_a_workbook_that_finds_no_room_names_its_file(tmp_path, monkeypatch, sev
     table = pd.DataFrame({"x": [1.0]})
     with pytest.raises(DataError, match=r"out\.xlsx: No space left"):
         write_data({"one": table} if several else table, tmp_path / "out.xlsx")
+
+
+def test_a_long_series_keeps_to_one_scale(read):
+    text = "item,TIME_PERIOD,OBS_VALUE,UNIT_MULT|x,2018,900,3|y,2018,5,0|x,2019,1.1,{}|y,2019,6,|x,2020,1.2,{}"
+    assert read(text.format(3, 3))["x"].tolist() == [900, 1.1, 1.2]
+    with pytest.raises(DataError, match="line 4, column 4: UNIT_MULT is 6, but 3 for the same series in line 2"):
+        read(text.format(6, 6))
+    apart = read(text.format(6, 6), name_columns=["item", "UNIT_MULT"])
+    assert apart["x_6"].dropna().tolist() == [1.1, 1.2]
