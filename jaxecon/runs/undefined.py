@@ -29,7 +29,9 @@ def first_fault(graph: Graph, root: int, values: Mapping[int, Any], t: int) -> i
 
 def describe_fault(graph: Graph, node: int, values: Mapping[int, Any], t: int) -> str:
     """The operation that fails at a node, and the series that feed it."""
-    op, args, _ = graph.nodes[node]
+    op, args, value = graph.nodes[node]
+    if op == "sum" and np.isnan(value).any():  # the graph has folded it into the constant or a weight
+        return "NA"
     if not args:
         return "NA" if op == "constant" else "a value that is not finite"
     a, b = (at(values[arg], t) for arg in (args[0], args[-1]))

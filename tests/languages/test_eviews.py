@@ -311,3 +311,9 @@ def test_a_table_that_is_empty_or_has_a_cell_too_many_is_refused(table, tmp_path
     (path := tmp_path / "c.csv").write_text(table)
     with pytest.raises(je.ModelError, match=r"c\.csv"):
         je.parse_model("y = beta(2)", coefficients=path)
+
+
+@pytest.mark.parametrize("right", ["NA", "x + NA", "x * NA"])
+def test_a_written_na_is_named_as_the_cause(right, quarters):
+    with pytest.raises(je.SolveError, match=r"line 1\): NA"):
+        je.simulate(je.parse_model(f"v = {right}", format="eviews"), quarters, *quarters.index[[10, 10]])

@@ -135,6 +135,8 @@ def test_the_builder_has_conditionals_and_dates(quarters):
 def test_other_containers(data, tmp_path):
     (path := tmp_path / "m.pcim").write_bytes(writers.pcim(data, labels={"Y": "Output"}, zipped=False))
     assert dict(je.read_model(path).labels) == {"Y": "Output"}
+    with pytest.warns(je.JaxeconWarning, match="is a workfile, on which encoding= can have no effect"):
+        je.read_model(path, encoding="cp1250")
     assert main(["check", str(path), str(path)]) == 0
     (path := tmp_path / "m.wf1").write_bytes(writers.wf1(data, models={"M": "y = x\n:eq_w"}, equations=["EQ_W"]))
     with pytest.raises(je.ModelError, match=r"m\.wf1, line 2: the linked equation EQ_W cannot be read"):
