@@ -54,7 +54,7 @@ class Stack:
         both = np.zeros((self.rows[-1], 1 + self.columns[-1]))
         for i, regression in enumerate(self.regressions):
             rows = slice(*self.rows[i : i + 2])
-            (start, stop) = self.columns[i : i + 2]
+            start, stop = self.columns[i : i + 2]
             found = regression.innovations(values[start:stop], None if solved is None else solved[i])
             both[rows, 0], both[rows, 1 + start : 1 + stop] = found
         return both
@@ -178,7 +178,7 @@ def solve_weighted(stack: Stack, values: np.ndarray, spans: Sequence[np.ndarray]
         weighting = weighted(stack.regular_sigma(values))
         before = values
         values = stack.minimised(weighting.apply, values)
-        passes = passes + 1
+        passes += 1
         if not stack.recipe.iterate or stack.settled(before, values, passes):
             break
     inverse = invert(weighting.apply(stack.at(values)[:, 1:]), stack.space)
@@ -206,10 +206,11 @@ def solve_by_solution(stack: Stack, values: np.ndarray, static: StaticSolution) 
         used = instruments(values, full)
         before = values
         values = one_pass(values, *used)
-        passes = passes + 1
+        passes += 1
         if not stack.recipe.iterate or stack.settled(before, values, passes):
             break
-    # As published: FIVE's covariance has the instruments and weights of its last pass, LIVE's those at its result.
+    # FIVE's covariance has the instruments and weights of its last pass, and LIVE's those at its result. Bianchi and
+    # others (1980) take the last pass for LIVE too, which differs in a short sample unless it is iterated.
     weighting, inverse = used if full else instruments(values, False)
     solution = stack.solution(values, weighting, inverse, inverse.root @ inverse.root.T if full else None)
     return solution._replace(iterations=passes if stack.recipe.iterate else 0)

@@ -12,14 +12,19 @@ from tests.estimation.textbook import (
     CONSUMPTION,
     DATA,
     MODEL,
+    X,
+    Y,
     annual,
+    at_static_solution,
     behavioral,
     close,
     derivative,
     despite_cochrane_orcutt,
     despite_weak_instruments,
+    gls,
     klein_with,
     model_of,
+    sigma,
     structure,
 )
 
@@ -143,13 +148,8 @@ def klein_roots(b):
     [
         ("2sls", {}, "0.2973 0.0748 0.8457 0.0632 14.75 2.08"),
         ("3sls", {}, "0.3436 0.060 0.8713 0.0568 13.49 1.60"),
-        ("live", {}, "0.3180 0.072 0.8467 0.060 15.57 2.3"),
         ("five", {}, "0.3667 0.0635 0.8701 0.0689 13.96 2.13"),
-        (
-            "live",
-            {"iterate": True},
-            "0.3165 0.072 0.8467 0.060 15.59 2.3",
-        ),  # the standard errors as the paper prints them
+        ("live", {"iterate": True}, "0.3165 0.072 0.8467 0.060 15.59 2.3"),
         ("five", {"iterate": True}, "0.4226 0.0624 0.7615 0.0760 34.83 26.1"),
         ("fiml", {"diagonal_sigma": True}, "0.3337 0.0684 0.8378 0.0586 14.43 1.75"),
         ("fiml", {}, "0.4226 0.0692 0.7615 0.1265 34.83 66.7"),
@@ -157,10 +157,25 @@ def klein_roots(b):
 )
 def test_the_roots_of_bianchi_calzolari_corsi_and_panattoni(method, options, row):
     fit = je.estimate(MODEL, DATA, method, dof_correction=False, **options)
-    slopes = derivative(klein_roots, fit.params.to_numpy(), np.full(12, 1e-7))
-    found = np.column_stack([klein_roots(fit.params.to_numpy()), np.sqrt(np.diag(slopes @ fit.cov.values @ slopes.T))])
+    assert roots_as_printed(fit.params.to_numpy(), fit.cov.to_numpy(), row) == row
+
+
+def test_their_live_has_our_estimates_and_the_covariance_of_its_last_pass():
+    """Ours is taken at the result, which `test_live_and_five` checks, and gives 0.060 and 2.3 for the pair."""
+    w = at_static_solution(gls(np.eye(63))[0])
+    first_pass = np.linalg.solve(w.T @ X, w.T @ Y)
+    influence = gls(np.eye(63), x=at_static_solution(first_pass))[1]
+    cov = influence @ np.kron(sigma(first_pass), np.eye(21)) @ influence.T
+    row = "0.318 0.072 0.847 0.063 15.6 2.4"  # the period is illegible in the scan
+    assert roots_as_printed(je.estimate(MODEL, DATA, "live").params.to_numpy(), cov, row) == row
+
+
+def roots_as_printed(b, cov, row):
+    """Each of `klein_roots` with its standard error, to as many digits as `row` has."""
+    slopes = derivative(klein_roots, b, np.full(12, 1e-7))
+    found = np.column_stack([klein_roots(b), np.sqrt(np.diag(slopes @ cov @ slopes.T))])
     digits = [len(text.split(".")[1]) for text in row.split()]
-    assert " ".join(f"{value:.{n}f}" for value, n in zip(found.ravel(), digits, strict=True)) == row
+    return " ".join(f"{value:.{n}f}" for value, n in zip(found.ravel(), digits, strict=True))
 
 
 def test_a_lead_in_an_estimated_equation():
