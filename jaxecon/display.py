@@ -81,9 +81,10 @@ def long_form(**matrices: pd.DataFrame) -> pd.DataFrame:
     """Matrices with the same labels as one table, with a row for each element."""
     first = next(iter(matrices.values()))
     rows, columns = np.divmod(np.arange(first.size), max(first.shape[1], 1))
-    labels = [axis[at].to_frame(index=False) for axis, at in ((first.index, rows), (first.columns, columns))]
-    labels[1] = labels[1].rename(columns={"period": "changed_in"})
-    return pd.concat(labels, axis=1).assign(**{name: matrix.to_numpy().ravel() for name, matrix in matrices.items()})
+    of_rows = first.index[rows].to_frame(index=False)
+    of_columns = first.columns[columns].to_frame(index=False).rename(columns={"period": "changed_in"})
+    labels = pd.concat([of_rows, of_columns], axis=1)
+    return labels.assign(**{name: matrix.to_numpy().ravel() for name, matrix in matrices.items()})
 
 
 def element_labels(matrix: pd.DataFrame) -> pd.MultiIndex:

@@ -170,7 +170,7 @@ class _Slopes(NamedTuple):
 def _by_input(line: Line, names: list[str], by_date: bool, tol: float) -> tuple[list[tuple[str, ...]], np.ndarray]:
     base = line.start.run
     columns = [base.system.column[name] for name in names]
-    (labels, numbers) = line.causes(by_date)
+    labels, numbers = line.causes(by_date)
     changes = line.changes
     what = f"the parts of {len(labels):,} causes in {len(names):,} variables"
     require_memory(8.0 * 30 * base.periods * len(names) * len(labels), what, "Name fewer variables=.")

@@ -101,8 +101,8 @@ def _check_alike(baseline: Run, scenario: Run) -> None:
     old = baseline.model.equations
     new = scenario.model.equations
     if baseline.model is not scenario.model:
-        unsampled = [{name: replace(each, sample=None) for name, each in side.items()} for side in (old, new)]
-        differing = [name for name in {**old, **new} if unsampled[0].get(name) != unsampled[1].get(name)]
+        ours, theirs = ({name: replace(each, sample=None) for name, each in side.items()} for side in (old, new))
+        differing = [name for name in {**old, **new} if ours.get(name) != theirs.get(name)]
         if differing or list(old) != list(new):
             what = f"the equations of {listing(differing)}" if differing else "the order of their equations"
             raise ModelError(f"attribute needs two runs of one model, and these differ in {what}.")

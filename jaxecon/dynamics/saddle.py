@@ -75,7 +75,7 @@ def _passed_before(run: Run, slopes: Slopes) -> bool:
 def _count(run: Run, paths: np.ndarray, slopes: Slopes, columns: np.ndarray) -> Count:
     """Relative to the growth path, if there is one. A root that only that scaling makes explosive is no fault."""
     top = slopes.solver(0)(slopes.dated(0).toarray())[columns]
-    (cells, shifts) = slopes.cells.T
+    cells, shifts = slopes.cells.T
     linear = LinearModel(top, np.asarray(np.searchsorted(columns, cells)), shifts, top != 0, 1e-15)
     sources = growth_paths(run, paths, run.periods - 1)[cells]
     if (sources == IN_LEVELS).all():

@@ -20,6 +20,10 @@ from jaxecon.engine.tape import SCRAP, TAIL, ZERO, Instruction, side_by_side
 from jaxecon.model.operations import OPERATIONS
 
 _WIDTH = 64
+# Where the parts of an instruction are in its row of a table. Its weights are the w0, w1, ... of `tape.py`.
+_OP = 0
+_TARGET = 1
+_SOURCES = 2  # the tail, and then the operands
 
 
 def row(array: Any, index: Any) -> Array:
@@ -119,10 +123,10 @@ class Narrow(Lowering):
         def execute(op: Any, at: Array, registers: Array) -> Array:
             entry = row(code, at)
             w = row(weights, at)
-            operands = [row(registers, entry[2 + TAIL + k]) for k in range(arities[op])]
+            operands = [row(registers, entry[_SOURCES + TAIL + k]) for k in range(arities[op])]
             value = w[1] * (fast_log(operands[0]) if op == "log" else _operate(op, operands))
             for k in range(TAIL):
-                value = value + w[2 + k] * row(registers, entry[2 + k])
+                value = value + w[2 + k] * row(registers, entry[_SOURCES + k])
             return value + w[0]
 
         branches = [functools.partial(execute, op) for op in arities]
@@ -130,8 +134,10 @@ class Narrow(Lowering):
         def run(registers: Array, frozen: Array | None = None) -> Array:
             def step(at: Array, registers: Array) -> Array:
                 entry = row(code, at)
-                target = entry[1] if frozen is None else jnp.where(row(frozen, entry[1]), SCRAP, entry[1])
-                return put(registers, target, lax.switch(entry[0], branches, at, registers)[None])
+                target = (
+                    entry[_TARGET] if frozen is None else jnp.where(row(frozen, entry[_TARGET]), SCRAP, entry[_TARGET])
+                )
+                return put(registers, target, lax.switch(entry[_OP], branches, at, registers)[None])
 
             return lax.fori_loop(0, len(code), step, registers)
 
@@ -191,15 +197,16 @@ class Wide(Lowering):
 
         def run(registers: Array, frozen: Array | None = None) -> Array:
             def step(registers: Array, tables: tuple[Array, Array]) -> tuple[Array, None]:
-                entry = tables[0].T
-                w = tables[1].T[..., None]
-                read = registers[entry[2:]]
+                own_code, own_weights = tables
+                entry = own_code.T
+                w = own_weights.T[..., None]
+                read = registers[entry[_SOURCES:]]
                 value = jnp.zeros_like(read[0])
                 for number, (op, arity) in enumerate(arities.items()):
                     result = _operate(op, [read[TAIL + k] for k in range(arity)])
-                    value = jnp.where(entry[0, :, None] == number, result, value)
+                    value = jnp.where(entry[_OP, :, None] == number, result, value)
                 value = sum((w[2 + k] * read[k] for k in range(TAIL)), w[1] * value) + w[0]
-                target = entry[1] if frozen is None else jnp.where(frozen[entry[1]], SCRAP, entry[1])
+                target = entry[_TARGET] if frozen is None else jnp.where(frozen[entry[_TARGET]], SCRAP, entry[_TARGET])
                 return registers.at[target].set(value), None
 
             return lax.scan(step, registers, (code[layout], weights[layout]))[0]
@@ -215,8 +222,9 @@ class Wide(Lowering):
 
         def run(work: Array, values: Array, base: Any = 0) -> Array:
             def step(work: Array, tables: tuple[Any, Any]) -> tuple[Array, None]:
-                target, source, slot = tables[0].T
-                target = jnp.where(tables[1], base + target, len(work))
+                edges, real = tables  # the others only pad the row
+                target, source, slot = edges.T
+                target = jnp.where(real, base + target, len(work))
                 return work.at[target].add(chain(values[slot], work[base + source]), mode="drop"), None
 
             return lax.scan(step, work, (table, layout < len(steps)))[0]

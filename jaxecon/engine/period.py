@@ -46,8 +46,8 @@ class _Broyden(NamedTuple):
     taken: Array
     registers: Array
     x: Array
-    steps: Array
-    duals: Array
+    steps: Array  # s(j)
+    duals: Array  # s(j) / s(j)'s(j), in a norm that weighs each variable by the error allowed in it
     running: Array
     converged: Array
 
@@ -66,6 +66,7 @@ def broyden(
     def advance(s: _Broyden) -> _Broyden:
         registers = period.sweep.iterate(put(s.registers, FIRST_INPUT, s.x), period.frozen)
         plain = matvec(near.inverse_jacobian, period.residuals(registers, period.sweep.residuals))
+        # z = H F(x) with the nearby inverse H, and then z += s(j+1) s(j)'z / s(j)'s(j) for each earlier step s(j).
         z = lax.fori_loop(1, s.taken, lambda j, z: z + row(s.steps, j + 1) * (row(s.duals, j) * z).sum(axis=0), plain)
         # Each update multiplies the Jacobian's determinant by this. If it is negative, the lane has crossed a fold.
         ratio = 1 - (row(s.duals, s.taken) * z).sum(axis=0)
@@ -151,11 +152,14 @@ def newton(period: Period, registers: Array, plan: Plan, wanted: Array, gauss_se
         plain = _finite(point.residuals)
         undefined = (~jnp.isfinite(point.residuals)).sum(axis=0)
         usable = (undefined == 0) & ~point.conditioning.singular
+
+        # Has it converged?
         short = jnp.abs(point.step) <= period.tol * jnp.abs(x) + point.conditioning.noise
         # At the edge of a domain the slope is so steep that the step is short however large the residual.
         satisfied = jnp.abs(plain) <= jnp.sqrt(period.tol) * jnp.abs(x) + point.rounding
         converged = usable & (short & satisfied).all(axis=0)
 
+        # If not: is the trial point the new base, and in which direction next? A plain step is x <- f(x).
         if gauss_seidel:
             exact = (undefined == 0) & (jnp.abs(plain) <= ROUNDING * jnp.abs(x) + point.rounding).all(axis=0)
             converged |= exact & point.conditioning.singular
@@ -172,6 +176,8 @@ def newton(period: Period, registers: Array, plan: Plan, wanted: Array, gauss_se
             accept = (s.steps == s.fell_back) | (no_worse & (_closer(s, plain) | (s.blind > 0) | warming))
             direction = jnp.where(usable & ~warming, point.step, plain)
             answer = x + point.step
+
+        # Is there any use in going on, and if not, why?
         blind = jnp.where(accept, jnp.where(usable, 0, s.blind + 1), s.blind)
         stuck = accept & ~usable & (at_rest | hopeless)
         spent = (s.steps + 1 >= plan.steps) | (s.damping < 2.0**-40)
@@ -190,6 +196,8 @@ def newton(period: Period, registers: Array, plan: Plan, wanted: Array, gauss_se
             damping=jnp.where(accept, 1.0, s.damping / 2),
             point=pick(accept | converged, point, s.point),
         )
+
+        # A start that proves to be far off gives way to the fallback, once.
         near = usable & (jnp.abs(point.step) <= NEAR * jnp.abs(x) + point.conditioning.noise).all(axis=0)
         falls_back = (s.steps == 0) & ~(near | converged) & (plan.fallback != plan.start).any(axis=0) & (plan.steps > 1)
         again = s._replace(steps=s.steps + 1, base=plan.fallback, fell_back=falls_back)
@@ -197,26 +205,41 @@ def newton(period: Period, registers: Array, plan: Plan, wanted: Array, gauss_se
 
     count = jnp.zeros(wanted.shape, jnp.int32)
     still = jnp.zeros_like(plan.start)
-    nowhere = _Point(still, still, still, Conditioning(jnp.zeros((len(still), *still.shape)), still, count != 0))
-    first = _Newton(wanted, count, count, count, count != 0, plan.start, still, jnp.ones(wanted.shape), nowhere)
+    no_lane = jnp.zeros(wanted.shape, bool)
+    unknown = Conditioning(inverse_jacobian=jnp.zeros((len(still), *still.shape)), noise=still, singular=no_lane)
+    first = _Newton(
+        running=wanted,
+        status=count,
+        steps=count,
+        blind=count,
+        fell_back=no_lane,
+        base=plan.start,
+        direction=still,
+        damping=jnp.ones(wanted.shape),
+        point=_Point(residuals=still, rounding=still, step=still, conditioning=unknown),
+    )
 
     def goes_on(state: tuple[Array, _Newton]) -> Array:
         _, s = state
         return s.running.any()
 
     registers, end = lax.while_loop(goes_on, advance, (registers, first))
+    return registers, _found(period, end)
 
+
+def _found(period: Period, end: _Newton) -> Found:
+    """What the search needs to know of where an attempt ended."""
     point = end.point
     signs = period.branches.signs(point.conditioning.inverse_jacobian, jnp.abs(end.base) + point.rounding / ROUNDING)
     signs = jnp.where(point.conditioning.singular | ~jnp.isfinite(point.residuals).all(axis=0), 0.0, signs)
     far = ~(jnp.abs(point.step) <= NEAR * jnp.abs(end.base) + point.conditioning.noise)
     near = ~(far & period.branches.members[..., None]).any(axis=1)
     of_data = ~end.fell_back & ((end.steps == 1) | (period.shifted & (end.steps <= SMALL_SHOCK_STEPS)))
-    return registers, Found(end.base, end.status, signs, end.steps, point.residuals, near, of_data, point.conditioning)
+    return Found(end.base, end.status, signs, end.steps, point.residuals, near, of_data, point.conditioning)
 
 
 def _closer(s: _Newton, residuals: Array) -> Array:
-    """Deuflhard's test, which no scaling of the equations affects.
+    """Deuflhard's test |J^-1 F(x + t d)|^2 <= (1 - t/4) |d|^2, which no scaling of the equations affects.
 
     Across a kink it can fail however short the step, so a short step is taken anyway, unless it makes things far worse.
     """

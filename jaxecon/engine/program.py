@@ -247,7 +247,7 @@ class Program:
         return Outcome(outcome.paths[:periods], outcome.status[:periods], outcome.remarks[:periods], outcome.warm_start)
 
     def _solve_in_turn(self, inputs: Parts, warm_start: Any) -> Outcome:
-        (periods, n) = inputs["exogenized"].shape
+        periods, n = inputs["exogenized"].shape
         size = len(self.system.feedback)
         results: list[Any] = [(periods, n), ((periods,), np.int32), ((periods,), np.int32)]
         if warm_start is None:

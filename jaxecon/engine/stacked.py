@@ -117,7 +117,7 @@ def _try_once(attempt: Callable[[Plan], Found], plan: Plan, previous: Array, wan
     look = plan._replace(start=previous, fallback=previous, share=0 * plan.share, steps=0 * plan.steps + 1)
 
     def one(number: Array, state: tuple[Array, Found]) -> tuple[Array, Found]:
-        wanted = state[0]
+        wanted, _ = state
         found = attempt(pick(number == 0, look, plan))
         return jnp.where((number == 0) & (wanted == 0), evidence(found), wanted), found
 
@@ -145,9 +145,9 @@ class _Newton(NamedTuple):
 
 
 def _attempt(residuals: Residuals, branches: Branches, inputs: Mapping[str, Array], plan: Plan, tol: Array) -> Found:
+    """y <- y + t d, where F'(y) d = -F(y), and t is halved from 1 until the scaled |F|^2 falls."""
     shape = inputs["exogenized"].shape
     feedback = jnp.array(residuals.system.feedback, int)
-    start = plan.start.reshape(shape)
     offset = plan.offset.reshape(shape)
 
     def evaluate(paths: Array) -> Array:
@@ -177,7 +177,8 @@ def _attempt(residuals: Residuals, branches: Branches, inputs: Mapping[str, Arra
             return (damping > 1) | ((damping > 2.0**-40) & ~(good & jnp.isfinite(found).all()))
 
         def shorten(trial: tuple[Array, Array]) -> tuple[Array, Array]:
-            return trial[0] / 2, evaluate(s.paths + trial[0] / 2 * step)
+            damping, _ = trial
+            return damping / 2, evaluate(s.paths + damping / 2 * step)
 
         damping, found = lax.while_loop(too_long, shorten, (jnp.array(2.0), s.residuals))
         moved = jnp.isfinite(found).all()
@@ -185,6 +186,25 @@ def _attempt(residuals: Residuals, branches: Branches, inputs: Mapping[str, Arra
         status = jnp.where(jnp.isfinite(step).all(), status, SINGULAR).astype(jnp.int32)
         paths = jnp.where(moved, s.paths + damping * step, s.paths)
         return _Newton(paths, found, s.steps + 1, status, linear.inverse_jacobians, step)
+
+    start, first, _, is_baseline = _repaired(evaluate, residuals, inputs["exogenized"], plan)
+    status = jnp.where(jnp.isfinite(first).all(), _RUNNING, NOT_FINITE).astype(jnp.int32)
+    unknown = jnp.full((shape[0], len(feedback), len(feedback)), jnp.nan)
+    end = lax.while_loop(
+        lambda s: s.status == _RUNNING, advance, _Newton(start, first, jnp.int32(0), status, unknown, first)
+    )
+    signs = branches.signs(jnp.moveaxis(end.inverse_jacobians, 0, -1), jnp.abs(end.paths[:, feedback]).T).T
+    short = jnp.abs(end.step[0, feedback]) <= NEAR * jnp.abs(start[0, feedback])
+    near = jnp.broadcast_to((short | ~branches.members).all(axis=1), signs.shape)
+    x, signs, first, near = (part.reshape(-1, 1) for part in (end.paths, signs, first, near))
+    small_shock = (inputs["intercepts"] != 0).any() & (end.steps <= SMALL_SHOCK_STEPS)
+    of_data = is_baseline & ((end.steps == 1) | small_shock)
+    return Found(x, end.status[None], signs, end.steps[None], first, near, of_data[None], ())
+
+
+def _repaired(evaluate: Callable[[Array], Array], residuals: Residuals, exogenized: Array, plan: Plan) -> _Start:
+    """The plan's start, or its fallback, after any plain steps that it needs before every equation has a value."""
+    shape = exogenized.shape
 
     def needs_repair(trial: _Start) -> Array:
         undefined = ~jnp.isfinite(trial.residuals).all() & (trial.steps <= _REPAIRS) & (plan.share[0] == 1)
@@ -199,24 +219,12 @@ def _attempt(residuals: Residuals, branches: Branches, inputs: Mapping[str, Arra
         paths = jnp.where(falls_back(trial), plan.fallback.reshape(shape), paths)
         found = evaluate(paths)
         # The data of a baseline satisfy most equations exactly, which no mere start values do.
-        exact = (jnp.abs(found) < _EXACT * jnp.abs(paths)) & ~inputs["exogenized"]
-        is_baseline = jnp.where(trial.steps == 0, 2 * exact.sum() > (~inputs["exogenized"]).sum(), trial.is_baseline)
+        exact = (jnp.abs(found) < _EXACT * jnp.abs(paths)) & ~exogenized
+        is_baseline = jnp.where(trial.steps == 0, 2 * exact.sum() > (~exogenized).sum(), trial.is_baseline)
         return _Start(paths, found, trial.steps + 1, is_baseline)
 
-    untried = _Start(start, jnp.full(shape, jnp.nan), jnp.int32(0), jnp.array(False))
-    start, first, _, is_baseline = lax.while_loop(needs_repair, repair, untried)
-    status = jnp.where(jnp.isfinite(first).all(), _RUNNING, NOT_FINITE).astype(jnp.int32)
-    unknown = jnp.full((shape[0], len(feedback), len(feedback)), jnp.nan)
-    end = lax.while_loop(
-        lambda s: s.status == _RUNNING, advance, _Newton(start, first, jnp.int32(0), status, unknown, first)
-    )
-    signs = branches.signs(jnp.moveaxis(end.inverse_jacobians, 0, -1), jnp.abs(end.paths[:, feedback]).T).T
-    short = jnp.abs(end.step[0, feedback]) <= NEAR * jnp.abs(start[0, feedback])
-    near = jnp.broadcast_to((short | ~branches.members).all(axis=1), signs.shape)
-    x, signs, first, near = (part.reshape(-1, 1) for part in (end.paths, signs, first, near))
-    small_shock = (inputs["intercepts"] != 0).any() & (end.steps <= SMALL_SHOCK_STEPS)
-    of_data = is_baseline & ((end.steps == 1) | small_shock)
-    return Found(x, end.status[None], signs, end.steps[None], first, near, of_data[None], ())
+    untried = _Start(plan.start.reshape(shape), jnp.full(shape, jnp.nan), jnp.int32(0), jnp.array(False))
+    return lax.while_loop(needs_repair, repair, untried)
 
 
 def _converged(s: _Newton, step: Array, terms: Array, tol: Array) -> Array:

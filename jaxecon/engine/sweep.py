@@ -36,19 +36,13 @@ class Sweep:
         recursive = [column for column in system.order if column not in closing]
         self.layout = np.array(feedback + recursive)  # the variable in each of the first registers
         current = [graph.leaf("series", names[column]) for column in self.layout]
-        self.loads: dict[str, list[Leaf]] = {kind: [] for kind in _LOADS}
-        for leaf in graph.leaves(system.values):
-            if leaf.kind != "series":
-                self.loads[leaf.kind].append(leaf)
-            elif system.column[leaf.name] >= len(names):
-                self.loads["exogenous"].append(leaf)
-            elif leaf.shift:
-                self.loads["lagged"].append(leaf)
+        self.loads = _loads(system)
         counts = np.cumsum([FIRST_INPUT + len(names), *map(len, self.loads.values())])
         self.first = dict(zip(self.loads, counts.tolist(), strict=False))
         self.inputs = slice(FIRST_INPUT, int(counts[-1]))
         inputs = current + [graph.leaf(*leaf) for leaves in self.loads.values() for leaf in leaves]
 
+        # The equations
         assembler = Assembler(graph, inputs, current[: len(feedback)])
         self.residuals = assembler.reserve(len(feedback))
         self.saved = assembler.reserve(len(feedback))
@@ -57,42 +51,28 @@ class Sweep:
         assembler.assign(roots, [*variables, *self.residuals])
         model_length = len(assembler.instructions)
 
-        ties = {(system.column[name], system.column[other]) for name in names for other in system.needs[name]}
-        ties |= {(column, column) for column in feedback}
-        by_name = sorted(ties, key=lambda tie: (names[tie[0]], names[tie[1]]))  # not by the order of the equations
-        every = np.array([(row, column, 0) for row, column in by_name], dtype=int).reshape(-1, 3)
-        entries = every[Pattern(every, system.order, feedback, lowering).loop]
+        # Their slopes along the loop between feedback variables
+        entries = _loop_entries(system, lowering)
         self.pattern = Pattern(entries, system.order, feedback, lowering)
-        looping = sorted(set(entries[:, 0].tolist()), key=names.__getitem__)
-        wanted = {Leaf("series", names[column]) for column in looping}
-        sides = [system.residual(column) if column in closing else system.values[column] for column in looping]
-        found = dict(zip(looping, gradients(graph, sides, wanted.__contains__), strict=True))
-        slopes = [
-            found[row].get(graph.leaf("series", names[column]), graph.zero) for row, column, _ in entries.tolist()
-        ]
+        slopes = _slope_nodes(system, entries)
         self.slopes = assembler.reserve(len(slopes))
         assembler.assign(slopes, self.slopes)
         self.size = assembler.size
 
+        # The tapes, each a choice among those instructions
         model = assembler.instructions[:model_length]
-        extra = assembler.instructions[model_length:]
+        of_slopes = assembler.instructions[model_length:]
         varying = [instruction for instruction in model if instruction.target in assembler.varying]
         loop = needed_for(varying, self.residuals)
         steady = [instruction for instruction in model if instruction.target not in assembler.varying]
-        sloped = needed_for(varying + extra, [*self.residuals, *self.slopes])
+        sloped = needed_for(varying + of_slopes, [*self.residuals, *self.slopes])
         save = [
             Instruction("copy", target, (source,), (ZERO,) * TAIL, (0.0, 1.0, *[0.0] * TAIL))
             for source, target in zip(self.residuals, self.saved, strict=True)
         ]
-        noise = 1 + JITTER * np.random.default_rng(0).standard_normal((len(loop), TAIL + 2))
-        jittered = [
-            instruction._replace(weights=tuple(factors * instruction.weights))
-            for instruction, factors in zip(loop, noise, strict=True)
-            if instruction.op not in STEPS
-        ]
         self.instructions = steady, loop, needed_for(varying, variables)
         self.prepare, self.iterate, self.finish = map(lowering.tape, self.instructions)
-        self.probe = lowering.tape(sloped + save + jittered)
+        self.probe = lowering.tape(sloped + save + _jittered(loop))
 
     def places(self, kind: str) -> list[tuple[int, int]]:
         """The (column, shift) of each load of one kind, in the array that holds that kind."""
@@ -104,3 +84,49 @@ class Sweep:
             return [(system.expectations.index(leaf.name), leaf.shift) for leaf in leaves]
         first = len(system.endogenous) if kind == "exogenous" else 0
         return [(system.column[leaf.name] - first, leaf.shift) for leaf in leaves]
+
+
+def _loads(system: System) -> dict[str, list[Leaf]]:
+    """By kind, all that the equations read but the current values of their own variables."""
+    loads: dict[str, list[Leaf]] = {kind: [] for kind in _LOADS}
+    for leaf in system.graph.leaves(system.values):
+        if leaf.kind != "series":
+            loads[leaf.kind].append(leaf)
+        elif system.column[leaf.name] >= len(system.endogenous):
+            loads["exogenous"].append(leaf)
+        elif leaf.shift:
+            loads["lagged"].append(leaf)
+    return loads
+
+
+def _loop_entries(system: System, lowering: Lowering) -> np.ndarray:
+    """The (equation, variable, shift) of each entry of the Jacobian that lies between feedback variables."""
+    names = system.endogenous
+    ties = {(name, other) for name in names for other in system.needs[name]}
+    ties |= {(names[column], names[column]) for column in system.feedback}
+    # Sorted by name, so that the rounding does not depend on the order of the equations.
+    entries = [(system.column[name], system.column[other], 0) for name, other in sorted(ties)]
+    every = np.array(entries, dtype=int).reshape(-1, 3)
+    return every[Pattern(every, system.order, system.feedback, lowering).loop]
+
+
+def _slope_nodes(system: System, entries: np.ndarray) -> list[int]:
+    """The node of each entry: the slope of a feedback equation's residual, or of another equation's value."""
+    graph = system.graph
+    names = system.endogenous
+    closing = set(system.feedback)
+    looping = sorted(set(entries[:, 0].tolist()), key=names.__getitem__)
+    wanted = {Leaf("series", names[column]) for column in looping}
+    sides = [system.residual(column) if column in closing else system.values[column] for column in looping]
+    found = dict(zip(looping, gradients(graph, sides, wanted.__contains__), strict=True))
+    return [found[row].get(graph.leaf("series", names[column]), graph.zero) for row, column, _ in entries.tolist()]
+
+
+def _jittered(loop: list[Instruction]) -> list[Instruction]:
+    """The loop with every weight off by about JITTER, and without the steps that would flip a switch."""
+    noise = 1 + JITTER * np.random.default_rng(0).standard_normal((len(loop), TAIL + 2))
+    return [
+        instruction._replace(weights=tuple(factors * instruction.weights))
+        for instruction, factors in zip(loop, noise, strict=True)
+        if instruction.op not in STEPS
+    ]

@@ -30,6 +30,14 @@ class Instruction(NamedTuple):
         return self.operands + self.tail
 
 
+class _Term(NamedTuple):
+    """`weight * op(r[operands])`, in a sum. Only the first term of an instruction may do more than copy."""
+
+    weight: float
+    op: Any
+    operands: tuple[int, ...]
+
+
 class Assembler:
     """Turns nodes into instructions, each register written once.
 
@@ -95,26 +103,28 @@ class Assembler:
         if op != "sum":
             head, operands = self._operation(number)
             return self._append(head, target, operands, 0.0, 1.0, [])
-        groups: tuple[list[Any], list[Any]] = ([], [])  # the steady terms and the varying ones
-        for arg, weight in zip(args, value[1:], strict=True):
-            head, operands = self._operation(arg) if arg == inner else ("copy", (self.register[arg],))
-            group = groups[not self.varying.isdisjoint(operands)]
-            group.insert(0 if arg == inner else len(group), (weight, head, operands))
-        steady, varying = groups
-        if varying and steady and (len(steady) > 1 or steady[0][1] != "copy"):
-            steady = [(1.0, "copy", (self._sum(self.reserve(1)[0], 0.0, steady),))]
-        return self._sum(target, value[0], varying + steady)
+        constant, *weights = value
+        steady: list[_Term] = []
+        varying: list[_Term] = []
+        for arg, weight in zip(args, weights, strict=True):
+            term = (
+                _Term(weight, *self._operation(arg)) if arg == inner else _Term(weight, "copy", (self.register[arg],))
+            )
+            group = steady if self.varying.isdisjoint(term.operands) else varying
+            group.insert(0 if arg == inner else len(group), term)
+        if varying and (len(steady) > 1 or any(term.op != "copy" for term in steady)):
+            steady = [_Term(1.0, "copy", (self._sum(self.reserve(1)[0], 0.0, steady),))]
+        return self._sum(target, constant, varying + steady)
 
-    def _sum(self, target: int, constant: float, terms: list[Any]) -> int:
-        weight, head, operands = terms[0]
-        rest = [(weight, operands[0]) for weight, _, operands in terms[1:]]
+    def _sum(self, target: int, constant: float, terms: list[_Term]) -> int:
+        """An instruction takes one term and `TAIL` more, so a longer sum goes through partial sums."""
+        head = terms[0]
+        rest = [(term.weight, term.operands[0]) for term in terms[1:]]
         last = max(len(rest) - 1, 0) // TAIL * TAIL
         for at in range(0, last, TAIL):
-            partial = self._append(head, self.reserve(1)[0], operands, 0.0, weight, rest[at : at + TAIL])
-            weight = 1.0
-            head = "copy"
-            operands = (partial,)
-        return self._append(head, target, operands, constant, weight, rest[last:])
+            partial = self._append(head.op, self.reserve(1)[0], head.operands, 0.0, head.weight, rest[at : at + TAIL])
+            head = _Term(1.0, "copy", (partial,))
+        return self._append(head.op, target, head.operands, constant, head.weight, rest[last:])
 
     def _append(
         self, op: Any, target: int, operands: tuple[int, ...], w0: float, w1: float, tail: list[tuple[float, int]]

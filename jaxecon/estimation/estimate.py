@@ -100,18 +100,15 @@ def estimate(
     check_choice("ar_method", ar_method, AR_METHODS)
     iterate = _flag("iterate", iterate)
     diagonal_sigma = _flag("diagonal_sigma", diagonal_sigma)
-    for argument, given, users in (
-        ("iterate", iterate, ITERABLE),
-        ("diagonal_sigma", diagonal_sigma, ("fiml",)),
-        ("instruments", instruments is not None, (*INSTRUMENTED, "fiml")),
-        ("components", components is not None, (*INSTRUMENTED, "fiml")),
-    ):
-        if given and names and set(users).isdisjoint(methods.values()):
-            used = listing(dict.fromkeys(methods.values()))
-            raise DataError(f"{argument}= applies to {listing(users)}, and the method is {used}.")
+    if names:
+        _check_applies("iterate", iterate, ITERABLE, methods)
+        _check_applies("diagonal_sigma", diagonal_sigma, ("fiml",), methods)
+        _check_applies("instruments", instruments is not None, (*INSTRUMENTED, "fiml"), methods)
+        _check_applies("components", components is not None, (*INSTRUMENTED, "fiml"), methods)
     if lags is not None and covariance != "newey-west":
         raise DataError('lags= applies to covariance="newey-west".')
 
+    # One recipe for each set of equations that are estimated together
     if instruments is not None and not isinstance(instruments, Mapping):
         instruments = _texts(instruments)
     spans = _by_equation("sample", sample, names, model)
@@ -148,8 +145,10 @@ def estimate(
         )
         for chosen, members, texts in _grouped(model, methods, () if restrictions is None else restrictions)
     ]
+
     estimator = Estimator(model, recipes)
     groups = estimator.run(estimator.history(table), before.coefficients)
+
     if names:
         unused.warn_of_other_equations(names, method=method, sample=sample, instruments=instruments)
         unused.warn_of_instruments(instruments, methods)
@@ -168,12 +167,21 @@ def estimate(
     unused.warn_of_ar_settings(shared, estimator)
     warn_of_diagnostics(groups)
     _warn_of_invented(data, table, estimator, samples)
+
+    # The new estimates take the place of any earlier ones of the same equations.
     if covariance == "newey-west":
         kept = [estimate.sample for name, (_, estimate) in before.members.items() if name not in samples]
         lags = _lags(lags, list(samples.values()), kept)
     owners = {e.name: len(before.groups) + at for at, group in enumerate(groups) for e in group.estimates}
     calendar = table.calendar if groups else before.calendar
     return Fit(model, calendar, [*before.groups, *groups], before.owners | owners, covariance, lags)
+
+
+def _check_applies(argument: str, given: bool, users: Sequence[str], methods: Mapping[str, str]) -> None:
+    """Refuse an argument that none of the equations' methods takes."""
+    if given and set(users).isdisjoint(methods.values()):
+        used = listing(dict.fromkeys(methods.values()))
+        raise DataError(f"{argument}= applies to {listing(users)}, and the method is {used}.")
 
 
 def _stored_starts(model: Model, names: list[str]) -> dict[str, dict[str, float]]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -35,17 +36,24 @@ from jaxecon.runs.run import Run
 
 _STATIC_TOL = 1e-12  # a looser solution leaves noise that would pass for an instrument
 
-# What depends on the model alone is half the work of OLS, so all estimations of one model share it.
-_PREPARED: WeakKeyDictionary[System, tuple[Graph, dict[str, RegressionForm], dict[str, Space]]] = WeakKeyDictionary()
+
+class _Shared(NamedTuple):
+    """What depends on the model alone is half the work of OLS, so all estimations of one model share it."""
+
+    graph: Graph
+    forms: dict[str, RegressionForm]
+    spaces: dict[str, Space]
+
+
+_SHARED: WeakKeyDictionary[System, _Shared] = WeakKeyDictionary()
 
 
 class Estimator:
     def __init__(self, model: Model, recipes: Sequence[Recipe]) -> None:
         self.model = model
         self.recipes = recipes
-        self._graph, self._forms, self._spaces = _PREPARED.setdefault(
-            system_of(model), (Graph(notation_of(model)), {}, {})
-        )
+        shared = _SHARED.setdefault(system_of(model), _Shared(Graph(notation_of(model)), forms={}, spaces={}))
+        self._graph, self._forms, self._spaces = shared
         self._lists: dict[tuple[str, ...], list[Column]] = {}
         self._across = {text: parse_restriction(model, text) for recipe in recipes for text in recipe.restrictions}
         for recipe in recipes:
@@ -58,13 +66,13 @@ class Estimator:
         return self._forms[name]
 
     @cached_property
-    def extra(self) -> list[str]:
+    def _read_by_instruments(self) -> list[str]:
         """The series that instruments read, which the model itself may not."""
         leaves = self._graph.leaves(node for columns in self._lists.values() for node, _ in columns)
         return [leaf.name for leaf in leaves if leaf.kind == "series"]
 
     def history(self, table: Table) -> History:
-        return History.read(self.model, table, table.first, table.last - table.first + 1, self.extra)
+        return History.read(self.model, table, table.first, table.last - table.first + 1, self._read_by_instruments)
 
     def run(self, history: History, known: np.ndarray, diagnose: bool = True) -> list[Group]:
         """A group for each recipe. `known` holds the coefficients of the other equations, or NaN.

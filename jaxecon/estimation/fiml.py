@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -73,6 +73,7 @@ class Likelihood:
         self.derivatives = jax.jit(self._derivatives)
 
     def _by_period(self, coefficients: Any, data: Any) -> Any:
+        """l(t) = log|det J(t)| - (m log(2 pi) + log det S + u(t)' S^-1 u(t)) / 2, for m equations and S = U'U / T."""
         import jax.numpy as jnp
 
         graph = self._system.graph
@@ -167,17 +168,11 @@ def solve_fiml(
         free = found.x
         steps = int(found.nit)
     moves = space.basis @ root
-    for _ in range(2):  # the gradient sees further than the value
+    for _ in range(2):  # two more Newton steps, as the gradient sees further than the value
         value, scores, hessian = at(free)
-        sizes, vectors = np.linalg.eigh(hessian)
         step = -np.linalg.lstsq(hessian, scores.sum(axis=0))[0]
-        if len(free) and not (sizes[0] > 1e-10 * sizes[-1] and step @ hessian @ step < 1e-8 and np.isfinite(value)):
-            flat = abs(moves @ vectors[:, 0]) / np.maximum(np.linalg.norm(moves, axis=1), 1e-300)
-            names = listing(".".join(space.labels[row]) for row in np.flatnonzero(flat > flat.max() / 2))
-            raise EstimationError(
-                f"fiml did not converge in {steps} steps: the likelihood has no maximum nearby in the direction of"
-                f" {names}. Check that they are identified, or give other values in start_values=."
-            )
+        if len(free):
+            _check_maximum(at(free), step, moves, space.labels, steps)
         free = free + step
     correction = stack.rows[-1] / sum(stack.dofs) if stack.recipe.dof_correction else 1.0
     values = values + moves @ free
@@ -191,3 +186,20 @@ def solve_fiml(
     errors = -math.sqrt(correction) * moves @ np.linalg.solve(hessian, scores.T)
     solution = stack.solution(values, weighting, inverse, cov)
     return solution._replace(iterations=steps, log_likelihood=-value, scores=errors)
+
+
+def _check_maximum(
+    loss: _Loss, step: np.ndarray, moves: np.ndarray, labels: Sequence[tuple[str, str]], steps: int
+) -> None:
+    """Refuse a point where the likelihood is flat or still rises. `moves` turns a step into one in the coefficients."""
+    curvatures, directions = np.linalg.eigh(loss.hessian)
+    curved = curvatures[0] > 1e-10 * curvatures[-1]
+    arrived = step @ loss.hessian @ step < 1e-8  # the squared length of Newton's step, in standard errors
+    if curved and arrived and np.isfinite(loss.value):
+        return
+    flat = abs(moves @ directions[:, 0]) / np.maximum(np.linalg.norm(moves, axis=1), 1e-300)
+    names = listing(".".join(labels[row]) for row in np.flatnonzero(flat > flat.max() / 2).tolist())
+    raise EstimationError(
+        f"fiml did not converge in {steps} steps: the likelihood has no maximum nearby in the direction of"
+        f" {names}. Check that they are identified, or give other values in start_values=."
+    )

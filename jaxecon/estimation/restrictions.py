@@ -98,7 +98,7 @@ def space_of(equations: Sequence[Equation], across: Sequence[Restriction] = (), 
 def find_parameter(model: Model, text: str, where: str) -> tuple[str, str]:
     """The coefficient written `equation.name`, or by its name alone if only one equation has it."""
     known = system_of(model).parameters
-    found = [label for label in known if fold_case(model, text) in fold_case(model, (label[1], ".".join(label)))]
+    found = [label for label in known if fold_case(model, text) in fold_case(model, (label.name, ".".join(label)))]
     if len(found) > 1:
         raise ModelError(f"{where}: {text} could be {listing('.'.join(label) for label in found)}. Write one of them.")
     if not found:

@@ -17,21 +17,30 @@ class Axis(NamedTuple):
     column: int
 
 
+class _Line(NamedTuple):
+    """A column or row that may hold the periods: the `labels.evidence` for that, and the cell where they begin."""
+
+    evidence: float
+    row: int
+    column: int
+
+
 def find_axis(grid: Grid) -> Axis | None:
     """The likeliest line of periods; None if there is none."""
     down = _down(grid)
     across = _across(grid)
-    if across and (not down or across[0] > down[0]):
-        return Axis(grid.turn(_series_rows(grid, *across[1:])), 0)
-    return Axis(grid, down[1]) if down else None
+    if across and (not down or across.evidence > down.evidence):
+        return Axis(grid.turn(_series_rows(grid, across.row, across.column)), 0)
+    return Axis(grid, down.column) if down else None
 
 
-def _down(grid: Grid) -> tuple[float, int] | None:
-    """The evidence for the best column of periods, and that column."""
+def _down(grid: Grid) -> _Line | None:
+    """The best column of periods."""
     rows = range(min(len(grid.rows), SEARCH_ROWS))
     width = max((len(grid.rows[row]) for row in rows), default=0)
     columns = sorted({*range(min(width, SEARCH_COLUMNS)), *range(max(width - SEARCH_COLUMNS, 0), width)})
-    best, leftmost = None, True
+    ranks: dict[_Line, tuple[bool, bool, float]] = {}
+    leftmost = True
     for column in columns:
         texts = [grid.text(row, column) for row in rows]
         found = [row for row in rows if labels.is_period(texts[row])]
@@ -39,17 +48,16 @@ def _down(grid: Grid) -> tuple[float, int] | None:
             evidence = labels.evidence([texts[row] for row in found])
             headed = any(map(labels.names_time, texts[: found[-1]]))
             filled = sum(map(bool, texts[found[0] : found[-1] + 1]))
+            line = _Line(max(evidence, 1), found[0], column)
             if leftmost and headed:
-                return max(evidence, 1), column
+                return line
             # Away from the left edge, only a heading or a spelling tells years from a series that counts upward.
             plausible = leftmost or headed or not all(is_number(texts[row]) for row in found)
             likely = headed or evidence >= 1 or (leftmost and _are_years([texts[row] for row in found]))
             if plausible and likely and 2 * len(found) > filled:
-                rank = (evidence > 1.5, headed, evidence if evidence < 2 else 2)
-                if best is None or rank > best[0]:
-                    best = (rank, max(evidence, 1), column)
+                ranks[line] = (evidence > 1.5, headed, min(evidence, 2))
         leftmost = leftmost and not any(texts)
-    return best[1:] if best else None
+    return max(ranks, key=ranks.__getitem__, default=None)
 
 
 def _is_metadata(texts: list[str], found: list[int]) -> bool:
@@ -63,9 +71,9 @@ def _are_years(texts: list[str]) -> bool:
     return all("1800" <= text <= "2200" and len(text) == 4 for text in texts) and sorted(texts) in (texts, texts[::-1])
 
 
-def _across(grid: Grid) -> tuple[float, int, int] | None:
-    """The evidence for the best row of periods, that row, and the column of its first period."""
-    best = None
+def _across(grid: Grid) -> _Line | None:
+    """The best row of periods."""
+    best: _Line | None = None
     for row in range(min(len(grid.rows) - 1, SEARCH_ROWS)):
         texts = [grid.text(row, column) for column in range(min(len(grid.rows[row]), SEARCH_COLUMNS))]
         found = [column for column, text in enumerate(texts) if labels.is_period(text)]
@@ -74,8 +82,8 @@ def _across(grid: Grid) -> tuple[float, int, int] | None:
         below = range(row + 1, min(row + 6, len(grid.rows)))
         named = any(_is_name(grid.text(under, column)) for under in below for column in range(found[0]))
         evidence = labels.evidence([texts[column] for column in found])
-        if named and (best is None or int(evidence) > int(best[0])):
-            best = (evidence, row, found[0])
+        if named and (best is None or int(evidence) > int(best.evidence)):
+            best = _Line(evidence, row, found[0])
     return best
 
 

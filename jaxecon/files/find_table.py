@@ -1,6 +1,7 @@
 """Finding the table among the sheets of a file, or saying why there is none."""
 
 import re
+from typing import NamedTuple
 
 from jaxecon.errors import DataError, listing
 from jaxecon.files import labels, layout
@@ -12,26 +13,34 @@ from jaxecon.files.read_options import ReadOptions
 from jaxecon.files.series_block import SeriesBlock
 
 
+class _Fault(NamedTuple):
+    """Why a grid could not be read. A sheet of notes may hold a date, but one with a run of periods `is_table`."""
+
+    grid: Grid
+    error: DataError
+    is_table: bool
+
+
 def find_table(name: str, grids: list[Grid], options: ReadOptions) -> list[SeriesBlock]:
     """The series of the one grid that holds a table."""
-    tables, errors = [], []
+    tables = []
+    faults = []
     for grid in grids:
         try:
             if blocks := _series_in(without_flags(grid, options.flags), options):
                 tables.append(blocks)
         except DataError as error:
-            # A sheet of notes may hold a date. One with a run of periods is a table, however faulty.
             dated = sum(labels.is_period(grid.text(row, i)) for row in range(min(len(grid.rows), 50)) for i in range(9))
-            errors.append((dated > 2, grid, error))
+            faults.append(_Fault(grid, error, is_table=dated > 2))
     tables = [blocks for blocks in tables if any(block.has_numbers() for block in blocks)] or tables
-    holders = [blocks[0].grid.what for blocks in tables] + [grid.what for serious, grid, _ in errors if serious]
+    holders = [blocks[0].grid.what for blocks in tables] + [fault.grid.what for fault in faults if fault.is_table]
     if len(holders) > 1:
         titles = [what.removeprefix(f"{name}, sheet ") for what in holders]
         raise DataError(f"{name} has tables on the sheets {listing(titles)}. Pass sheet= with one of these names.")
     if tables:
         return tables[0]
-    if errors:
-        raise max(errors, key=lambda fault: fault[0])[2]
+    if faults:
+        raise max(faults, key=lambda fault: fault.is_table).error
     if options.say_long:
         values = options.value_column or "OBS_VALUE or value"
         raise DataError(f"{name} has no column {values} beside one of periods. Pass value_column= with its heading.")
@@ -55,7 +64,7 @@ def _no_periods(name: str, grids: list[Grid]) -> DataError:
     if not filled:
         return DataError(f"{name} is empty.")
     grid = filled[0]
-    row = min(1, len(filled[0].rows) - 1)
+    row = min(1, len(grid.rows) - 1)
     seen = grid.text(row, 0)
     if len(grid.rows) == 1:
         return DataError(f"{name} has a single line, and a table needs one of names and one of values.")

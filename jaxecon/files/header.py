@@ -1,5 +1,7 @@
 """The names of the series, in the row or rows above the first period."""
 
+from typing import NamedTuple
+
 from jaxecon.errors import DataError, listing
 from jaxecon.files import labels
 from jaxecon.files.grid import Grid
@@ -35,28 +37,37 @@ def given_header(grid: Grid, header: int, first: int) -> int:
     return above[header]
 
 
+class _Fit(NamedTuple):
+    """How well a row would serve as the names. Fits compare field by field, and the greatest is best."""
+
+    named: int  # columns of values that it has a name for
+    heads_periods: bool  # whether it has a heading such as "date" above the periods
+    distinct: int  # of those names
+
+
+def _fit(grid: Grid, row: int, column: int, used: list[int]) -> _Fit | None:
+    """None for a row that cannot hold the names: a title, the units, or numbers that nothing marks as names."""
+    corner = grid.text(row, column)
+    names = [grid.text(row, i) for i in used if grid.cell(row, i) != ""]
+    title = grid.is_alone(row) and not names
+    units = bool(names) and (corner.lower() in ("unit", "units") or all(name[0] in "([%" for name in names))
+    wordy = any(not is_number(name) and not is_missing(name) for name in names)
+    numbers_allowed = labels.names_time(corner) or (not corner and not grid.turned)
+    if title or units or not (wordy or numbers_allowed or not used):
+        return None
+    return _Fit(len(names), labels.names_time(corner), len(set(names)))
+
+
 def find_header(grid: Grid, column: int, used: list[int], first: int) -> int:
     """The row of names: of those above the first period, the one that fits the values best."""
-
-    def fit(row: int) -> tuple[bool, int, bool, int]:
-        corner = grid.text(row, column)
-        names = [grid.text(row, i) for i in used if grid.cell(row, i) != ""]
-        wordy = any(not is_number(name) and not is_missing(name) for name in names)
-        units = bool(names) and (corner.lower() in ("unit", "units") or all(name[0] in "([%" for name in names))
-        numeric_names = labels.names_time(corner) or (not corner and not grid.turned)
-        possible = not grid.is_alone(row) or bool(names)
-        possible = possible and not units and (wordy or numeric_names or not used)
-        return possible, len(names), labels.names_time(corner), len(set(names))
-
-    fits = {row: fit(row) for row in range(first)}
-    fits = {row: rank for row, rank in fits.items() if rank[0]}
+    fits = {row: fit for row in range(first) if (fit := _fit(grid, row, column, used)) is not None}
     if not fits:
         raise grid.error(first, column, "no names of series come ahead of this first period.")
     # A row under a heading such as "date" holds the names even if one is absent, which is then reported.
-    headed = {row: rank for row, rank in fits.items() if rank[2] and 2 * rank[1] >= len(used)}
+    headed = {row: fit for row, fit in fits.items() if fit.heads_periods and 2 * fit.named >= len(used)}
     fits = headed or fits
     most = max(fits.values())
-    best = [row for row, rank in fits.items() if rank == most]
+    best = [row for row, fit in fits.items() if fit == most]
     if not grid.turned:  # an empty line sets the table apart from what is above it
         best = [row for row in best if grid.lines[best[-1]] - grid.lines[row] == best[-1] - row]
     if len(best) > 1:

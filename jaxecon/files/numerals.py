@@ -96,7 +96,7 @@ class Numerals:
                 if (point is None) != (comma is None):
                     return ("." if comma is None else ","), cell
                 if doubtful is None and point != comma and not (self._point_is_usual and "." in cell):
-                    doubtful = (i, f"{cell} may be {point:g} or {comma:g}")
+                    doubtful = self._error(i, f'{cell} may be {point:g} or {comma:g}. Pass decimal="." or decimal=",".')
         if doubtful:
-            raise self._error(doubtful[0], f'{doubtful[1]}. Pass decimal="." or decimal=",".')
+            raise doubtful
         return ".", None

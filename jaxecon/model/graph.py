@@ -138,16 +138,16 @@ class Graph:
         return (value[1], args[0]) if op == "sum" and len(args) == 1 and not value[0] else (1.0, number)
 
     def multiply(self, a: int, b: int, op: str = "multiply") -> int:
-        (scale_a, a) = self._factored(a)
-        (scale_b, b) = self._factored(b)
+        scale_a, a = self._factored(a)
+        scale_b, b = self._factored(b)
         product = b if a == self.one else a if b == self.one else self.add(Node(op, (min(a, b), max(a, b))))
         return product if scale_a * scale_b == 1 else self.sum([(scale_a * scale_b, product)])
 
     def divide(self, a: int, b: int) -> int:
         if b == self.zero:
             return self.add(Node("divide", (a, b)))
-        (scale_a, a) = self._factored(a)
-        (scale_b, b) = self._factored(b)
+        scale_a, a = self._factored(a)
+        scale_b, b = self._factored(b)
         return self.sum([(scale_a / scale_b, a if b == self.one else self.add(Node("divide", (a, b))))])
 
     def power(self, a: int, b: int) -> int:

@@ -56,7 +56,7 @@ def periods_of(text: str, calendar: Calendar) -> tuple[int, int]:
 def spans_of(text: str, calendar: Calendar) -> list[tuple[int, int]]:
     """The first and last period of each part of a range."""
     ends = [periods_of(word, calendar) for word in text.split()]
-    spans = [(first[0], last[1]) for first, last in zip(ends[::2], ends[1::2] or ends, strict=True)]
+    spans = [(first, last) for (first, _), (_, last) in zip(ends[::2], ends[1::2] or ends, strict=True)]
     if any(last < first for first, last in spans):
         raise DataError(f"the range {text!r} ends before it starts.")
     return spans

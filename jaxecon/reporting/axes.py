@@ -141,7 +141,7 @@ class _Ticks(Locator):
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         calendar = self._calendar
-        (low, high) = sorted((vmin, vmax))
+        low, high = sorted((vmin, vmax))
         room = self.axis.get_tick_space() if self.axis else 9
         year = calendar.per_year if calendar.per_year <= 36 else 1
         parts = (step for step in range(1, year) if year % step == 0)

@@ -34,7 +34,7 @@ def gaps_of(model: Model, arrays: Arrays, method: Method, first: int, solves: bo
     Unless the run `solves`, even the current endogenous values are needed.
     """
     system = system_of(model)
-    (periods, n) = arrays.paths_shape
+    periods, n = arrays.paths_shape
     lags = margin(system_of(model))
     blank = ~np.isfinite(np.concatenate([arrays.endogenous, arrays.exogenous], axis=1))
     if not blank.any():

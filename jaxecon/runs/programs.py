@@ -81,11 +81,12 @@ class _Key:
 
 
 def _program(model: Model, method: Method, lowering: str) -> "Program":
-    if len(system_of(model).feedback) > limits.FEEDBACK:
+    system = system_of(model)
+    if len(system.feedback) > limits.FEEDBACK:
         raise ModelError(f"the model has {len(model.feedback):,} feedback variables; the limit is {limits.FEEDBACK:,}.")
-    if system_of(model) not in _DIGESTS:
-        _DIGESTS[system_of(model)] = None if system_of(model).has_calls else digest(model)
-    return _recent(_Key(_DIGESTS[system_of(model)] or model, model), method, lowering)
+    if system not in _DIGESTS:
+        _DIGESTS[system] = None if system.has_calls else digest(model)
+    return _recent(_Key(_DIGESTS[system] or model, model), method, lowering)
 
 
 @functools.lru_cache(maxsize=16)

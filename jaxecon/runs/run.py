@@ -81,15 +81,15 @@ class Run:
         # Outside a dynamic run leads are the data, and so is what was expected of them.
         foreseen = np.full(window.shape, np.nan) if kind == "dynamic" else window
         arrays = Arrays(
-            coefficients,
-            np.ascontiguousarray(window[:, :n]),
-            np.ascontiguousarray(window[:, n : len(system.column)]),
-            add_factor_window(options.add_factors, model, history.calendar, start, count),
-            np.zeros((periods, n)),
-            exogenized_window(options.exogenize, model, history.calendar, first, periods),
-            np.float64(number_between("tol", options.tol, 0, 1)),
-            foresight(system, foreseen[:, :n]),
-            np.int32(0 if limit is None else min(whole_number("solver_iterations", limit, 1), 2**30)),
+            coefficients=coefficients,
+            endogenous=np.ascontiguousarray(window[:, :n]),
+            exogenous=np.ascontiguousarray(window[:, n : len(system.column)]),
+            add_factors=add_factor_window(options.add_factors, model, history.calendar, start, count),
+            disturbances=np.zeros((periods, n)),
+            exogenized=exogenized_window(options.exogenize, model, history.calendar, first, periods),
+            tol=np.float64(number_between("tol", options.tol, 0, 1)),
+            expected=foresight(system, foreseen[:, :n]),
+            iterations=np.int32(0 if limit is None else min(whole_number("solver_iterations", limit, 1), 2**30)),
         )
         method = Method(options.solver, kind == "dynamic", () if kind == "static" else rules)
         return cls(model, history, first, arrays, kind, method, options)

@@ -57,7 +57,7 @@ class Scenario(Result):
         table = data_table(data, start)
         estimation_of(fit).check_calendar(table.calendar)
         model = fit.model
-        (first, periods) = table.calendar.span(start, end)
+        first, periods = table.calendar.span(start, end)
         terminal = terminal if isinstance(terminal, str) else fold_case(model, dict(terminal))
         terminal_rules(terminal, model)
         own = own_data(data, table, system_of(model).named, first + periods - 1)

@@ -32,10 +32,10 @@ def prepare(
     """`quiet` is for a run that is part of a larger one, whose arguments are judged as a whole."""
     fit = as_fit(subject)
     table = data_table(data, start)
-    estimation_of(fit).check_calendar(table.calendar)
-    run = Run.over(
-        fit.model, estimation_of(fit).coefficients, table, *table.calendar.span(start, end), options, kind
-    ).complete()
+    estimation = estimation_of(fit)
+    estimation.check_calendar(table.calendar)
+    first, periods = table.calendar.span(start, end)
+    run = Run.over(fit.model, estimation.coefficients, table, first, periods, options, kind).complete()
     if not quiet:
         warn_unused(run, data)
         warn_of_own_values(run)

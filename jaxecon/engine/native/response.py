@@ -197,7 +197,7 @@ def _evaluated(function: GraphFunction, windows: dict[str, np.ndarray], periods:
 
 def _inverse_jacobians(pattern: Pattern, entries: np.ndarray, paths: np.ndarray) -> np.ndarray | None:
     """`Pattern.inverse_jacobian` in each period, scaled and tested as in `dense.inverse`; None if one is singular."""
-    (count, sweep) = pattern.loop_sweep
+    count, sweep = pattern.loop_sweep
     size = len(pattern.feedback)
     matrices = np.zeros((len(paths), size, size))
     if not size:

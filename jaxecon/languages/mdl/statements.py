@@ -34,6 +34,9 @@ class _Statement(NamedTuple):
     def line(self) -> int:
         return self.pieces[0].line
 
+    def place_in(self, source: str) -> str:
+        return place(source, self.line, self.pieces[0].column)
+
     def words(self) -> list[str]:
         return " ".join(piece.text for piece in self.pieces).replace(",", " ").split()
 
@@ -105,7 +108,7 @@ def _equation(head: _Statement, statements: list[_Statement], source: str) -> Eq
     if not match or (match[2] and head.keyword == "IDENTITY"):
         form = "a name" if head.keyword == "IDENTITY" else "a name, and optionally TSRANGE year period year period"
         found = " ".join(head.words())[:60]
-        raise ModelError(f"{place(source, *head.pieces[0][1:])}: {head.keyword}> takes {form}, but found {found!r}")
+        raise ModelError(f"{head.place_in(source)}: {head.keyword}> takes {form}, but found {found!r}")
     name = match[1]
     given: dict[str, list[_Statement]] = {keyword: [] for keyword in _KEYWORDS}
     for statement in statements:
@@ -166,7 +169,7 @@ def _ar_order(statement: _Statement, source: str) -> int:
     text = "".join(piece.text for piece in statement.pieces)
     match = re.fullmatch(r"AUTO\(([1-9])\)", "".join(text.split()).upper())
     if not match:
-        raise ModelError(f"{place(source, *statement.pieces[0][1:])}: ERROR> takes AUTO(1) to AUTO(9)")
+        raise ModelError(f"{statement.place_in(source)}: ERROR> takes AUTO(1) to AUTO(9)")
     return int(match[1])
 
 
