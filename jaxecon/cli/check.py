@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from jaxecon.cli.estimation_flags import estimation_arguments
 from jaxecon.cli.inputs import CommandInputs
 from jaxecon.cli.options import Args, given, verb
 from jaxecon.errors import DataError, JaxeconError, listing, suggest
@@ -135,7 +136,7 @@ def _run_faults(inputs: CommandInputs) -> list[str]:
 
 def _estimation_faults(inputs: CommandInputs) -> list[str]:
     """The methods that solve the model need JAX, so OLS stands in for them, as it does for their first step."""
-    options = inputs.estimation()
+    options = estimation_arguments(inputs.args, inputs.model)
     method = options.get("method", "ols")
     if _SOLVING_METHODS.intersection(method.values() if isinstance(method, dict) else [method]):
         options = {name: options[name] for name in ("sample", "start_values") if name in options}

@@ -4,6 +4,7 @@ from typing import Any
 
 import jaxecon as je
 from jaxecon.cli import values
+from jaxecon.cli.estimation_flags import estimation_arguments
 from jaxecon.cli.inputs import CommandInputs
 from jaxecon.cli.messages import renamed
 from jaxecon.cli.options import COUNT, NAMES, NUMBER, Args, add_shocks, given, list_flag, verb
@@ -43,7 +44,7 @@ def estimate(args: Args) -> None:
         if find_devices(args.device)[0].platform != "cpu":
             warn(f"estimation runs on the CPU, not on {args.device}.")
     again = inputs.saved is None or inputs.estimation_flags
-    fit: Any = inputs.estimate(inputs.estimation()) if again else inputs.saved
+    fit: Any = inputs.estimate(estimation_arguments(args, inputs.model)) if again else inputs.saved
     data = inputs.data
     with renamed(equation="--chow"):
         tests = {name: je.chow_test(fit, data, name, end) for name, end in ends.items()}

@@ -4,12 +4,12 @@ import contextlib
 import os
 import re
 import warnings
-from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import jaxecon as je
 from jaxecon.cli import values
+from jaxecon.cli.estimation_flags import estimation_arguments
 from jaxecon.cli.messages import renamed
 from jaxecon.cli.options import ESTIMATION, MODEL, Args, given
 from jaxecon.errors import DataError, ModelError, listing, suggest, warn
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHOCKS = ("normal", "mccarthy", "bootstrap", "none")
-_INSTRUMENTED = ("2sls", "liml", "3sls", "fiml")
 _WITHOUT_STANDARD_ERRORS = ("simulate", "tracking", "experiment", "stochastic")
 _SHEET = re.compile(r"(.+?\.xls[xm])#(.+)", re.IGNORECASE)
 
@@ -50,10 +49,6 @@ def _is_fit(path: str) -> bool:
                 if (head := file.read(256)).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
                     return b"jaxecon-fit" in head or read_workfile(read_bytes(path), path) is None
     return path.lower().endswith(".json")
-
-
-def _yes(answer: str | None) -> bool | None:
-    return None if answer is None else answer == "yes"
 
 
 class CommandInputs:
@@ -95,7 +90,7 @@ class CommandInputs:
 
     @cached_property
     def _spelling(self) -> dict[str, Any]:
-        return {"decimal": self.args.decimal, "day_first": _yes(self.args.day_first)}
+        return {"decimal": self.args.decimal, "day_first": values.yes(self.args.day_first)}
 
     @cached_property
     def data(self) -> "pd.DataFrame":
@@ -133,7 +128,7 @@ class CommandInputs:
     def fit(self) -> Any:
         if not self.needs_estimates():
             return self.model if self.saved is None else self.saved
-        fit = self.estimate(self.estimation())
+        fit = self.estimate(estimation_arguments(self.args, self.model))
         count = len(self.model.behavioral)
         self._warn_of_unused_covariance()
         methods = dict.fromkeys(values.named(text)[1] for text in self.args.method or ["ols"])
@@ -141,23 +136,6 @@ class CommandInputs:
             methods |= {"ols": None} if len(self.args.method) < count else {}
         self.notes.append(f"Estimated {count} equation{'s' * (count != 1)} by {listing(methods)}.")
         return fit
-
-    def estimation(self) -> dict[str, Any]:
-        """The arguments of `estimate`."""
-        args = self.args
-        method = self._by_equation("--method", args.method, lambda texts: _one("--method", texts).lower())
-        # Instruments for all equations are meant for those whose method takes any.
-        instrumented = [name for name in method if method[name] in _INSTRUMENTED] if isinstance(method, dict) else None
-        options = given(args, *ESTIMATION) | {
-            "method": method,
-            "sample": self._by_equation("--sample", _sample_words(args.sample), _sample),
-            "instruments": self._by_equation("--iv", args.iv, list, instrumented),
-            "start_values": values.numbers_by_name("--start-values", args.start_values),
-            "dof_correction": _yes(args.dof_correction),
-        }
-        if args.ar_method == "exact" and args.ar_covariance == "conditional":
-            warn("--ar-covariance conditional has no effect: that of --ar-method exact is always joint.")
-        return {name: value for name, value in options.items() if value is not None and name != "iv"}
 
     def estimate(self, options: dict[str, Any]) -> Any:
         data = self.data
@@ -171,27 +149,6 @@ class CommandInputs:
         drawn = getattr(self.args, "draw_coefficients", None) == "normal"
         if self.args.covariance is not None and command in _WITHOUT_STANDARD_ERRORS and not drawn:
             warn(f"--covariance has no effect: {command} does not use the covariance of the coefficients here.")
-
-    def _by_equation(
-        self,
-        flag: str,
-        texts: Sequence[str] | None,
-        convert: Callable[[list[str]], Any],
-        takers: list[str] | None = None,
-    ) -> Any:
-        """A value for all equations (or all `takers`), values for some, or both."""
-        groups: dict[str | None, list[str]] = {}
-        for name, value in map(values.named, texts or ()):
-            groups.setdefault(fold_case(self.model, name), []).append(value)
-        found = {name: convert(group) for name, group in groups.items()}
-        shared = found.pop(None, None)
-        chosen = fold_case(self.model, getattr(self.args, "equations", None))
-        if chosen and (others := [name for name in found if name not in chosen]):
-            raise DataError(f"{flag} names {others[0]}, which is not among --equations.")
-        if not found or not shared:
-            return found or shared
-        names = takers or [name for name in self.model.behavioral if not chosen or name in chosen]
-        return dict.fromkeys(names, shared) | found
 
     @cached_property
     def exogenize(self) -> dict[str, Any] | None:
@@ -318,27 +275,3 @@ class CommandInputs:
                 + suggest(text, _SHOCKS)
             )
         return je.Bootstrap(self.table(text), **block)
-
-
-def _one(flag: str, texts: list[str]) -> str:
-    if len(texts) > 1:
-        raise DataError(f"{flag} takes one value for an equation, not {listing(texts)}. Write EQUATION=VALUE.")
-    return texts[0]
-
-
-def _sample_words(texts: Sequence[str] | None) -> list[str]:
-    """Commas separate as spaces do, although cn=1929:1941,1947:1964 looks like one equation's sample."""
-    found = []
-    for text in texts or ():
-        words = [word.strip() for word in text.split(",") if word.strip()] or [text]
-        name = values.named(words[0])[0]
-        if name and (shared := [word for word in words if values.named(word)[0] is None]):
-            part = shared[0]
-            warn(f"--sample {text}: {part} is for the other equations. For a part of {name}'s, write {name}={part}.")
-        found += words
-    return found
-
-
-def _sample(texts: list[str]) -> values.Span | list[values.Span]:
-    spans = [values.span("--sample", text, single=False) for text in texts]
-    return spans if spans[1:] else spans[0]

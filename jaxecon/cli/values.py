@@ -132,3 +132,7 @@ def noise(text: str) -> tuple[str, str, tuple[float, float], Span | None] | None
 def _compact(text: str) -> str:
     """Without the spaces around signs. One inside a number or a period stays, so that "1 2" is never 12."""
     return re.sub(r"\s*([-+=%@(),])\s*", r"\1", text.strip())
+
+
+def yes(answer: str | None) -> bool | None:
+    return None if answer is None else answer == "yes"

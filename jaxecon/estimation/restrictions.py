@@ -10,9 +10,10 @@ import numpy as np
 from jaxecon.errors import EstimationError, ModelError, listing, suggest
 from jaxecon.languages.mdl.expressions import MdlParser
 from jaxecon.languages.parser import Piece
-from jaxecon.model.equation import Equation, Restriction, linear_restriction
+from jaxecon.model.equation import Equation, Restriction
 from jaxecon.model.expression import Expr
 from jaxecon.model.model import Model, fold_case, notation_of, system_of
+from jaxecon.model.restrictions import linear_restriction
 
 _ROUNDING = 1e-11
 

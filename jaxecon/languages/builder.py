@@ -15,8 +15,9 @@ from jaxecon.errors import ModelError
 from jaxecon.languages.parser import place
 from jaxecon.languages.term import Operand, Term, apply, tree_of, whole
 from jaxecon.model import limits
-from jaxecon.model.equation import Branch, Equation, Pdl, own_restriction
+from jaxecon.model.equation import Branch, Equation, Pdl
 from jaxecon.model.expression import Expr
+from jaxecon.model.restrictions import own_restriction
 from jaxecon.model.writer import NAME
 from jaxecon.periods.calendar import PeriodLike, spell
 from jaxecon.periods.spelling import Numbered

@@ -10,9 +10,10 @@ from jaxecon.errors import ModelError, suggest, warn
 from jaxecon.languages.mdl.expressions import MdlParser
 from jaxecon.languages.parser import Piece, place
 from jaxecon.languages.text import SizeCheck, check_signs
-from jaxecon.model.equation import Branch, Equation, Pdl, is_simple_left, join_branches, own_restriction
+from jaxecon.model.equation import Branch, Equation, Pdl, is_simple_left, join_branches
 from jaxecon.model.model import Model, check_size
 from jaxecon.model.notation import MDL
+from jaxecon.model.restrictions import own_restriction
 from jaxecon.model.writer import NAME
 
 _GROUPS = {"BEHAVIORAL": "BEHAVIORAL", "BEHAVIOURAL": "BEHAVIORAL", "EQUATION": "BEHAVIORAL", "IDENTITY": "IDENTITY"}
