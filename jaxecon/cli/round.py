@@ -62,7 +62,8 @@ def run_round(args: Args) -> None:
 def _baseline(plan: dict[str, Any], inputs: dict[str, str], file: str) -> Any:
     with _within(file):
         fit: Any = je.load_fit(inputs["fit"]) if "fit" in inputs else je.read_model(inputs["model"])
-        data = je.read_data(inputs["data"])
+    with _within(f"{file}, [read]"):
+        data = je.read_data(inputs["data"], **plan.get("read", {}))
     with _within(f"{file}, [estimate]"):
         if "estimate" in plan:
             if "fit" in inputs and "method" not in plan["estimate"]:

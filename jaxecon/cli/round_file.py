@@ -18,6 +18,14 @@ _CHANGE = dict.fromkeys(("adjust", "shift", "hold"), (str,)) | dict.fromkeys(("b
 _CHANGES = [_CHANGE | _RANGE]
 _KEYS: dict[str, Any] = _RANGE | {
     **dict.fromkeys(("model", "fit", "data", "name"), (str,)),
+    "read": {
+        **dict.fromkeys(("sheet", "decimal", "encoding", "value_column", "time_zone"), (str,)),
+        **dict.fromkeys(("variables", "flags", "name_columns"), _NAMES),
+        "header": (int, list),
+        "frequency": (str, int),
+        "day_first": (bool,),
+        "missing": (*_NAMES, *_NUMBER),
+    },
     "keep_published": (bool, *_NAMES),
     "estimate": {"method": (str, dict), "end": _PERIOD, "equations": _NAMES},
     "extend": {"default": (str, *_NUMBER, dict), "rules": (dict,)},
@@ -33,8 +41,8 @@ _REQUIRED: dict[str, tuple[str, ...]] = {
     "": ("data", "start", "end", "briefing"),
     "briefing": ("variables",),
     "condition": ("given",),
+    "scenario": ("name", "changes"),
 }
-_REQUIRED["scenario"] = ("name", "changes")
 _ONE_OF: dict[str, list[tuple[str, ...]]] = {"": [("model", "fit")], "changes": [("adjust", "shift", "hold")]}
 
 

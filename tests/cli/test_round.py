@@ -48,3 +48,13 @@ def test_the_round_of_the_manual_equals_that_in_python(folder, run, klein):
 def test_a_mistake_is_located(folder, run, old, new, message):
     write(folder, ROUND.replace(old, new))
     assert message in run("round june/r.toml", 1).err
+
+
+def test_a_round_says_how_to_read_a_published_table(folder, run, klein):
+    flagged = klein.data.map(lambda value: f"{value} p", na_action="ignore")
+    flagged.to_csv(folder / "flagged.csv")
+    text = ROUND.replace("../k.csv", "../flagged.csv").split("[output]")[0]
+    write(folder, text)
+    assert re.search(r"r\.toml, \[read\]: .*pass flags=", run("round june/r.toml", 1).err)
+    (folder / "june" / "r.toml").write_text(text + '[read]\nflags = ["p"]\n')
+    assert "90.00" in run("round june/r.toml").out
