@@ -263,7 +263,7 @@ def test_optimize_passes_on_anticipation_and_the_limit_of_iterations(run, monkey
 
 
 def test_the_commands_of_the_demo_and_the_manual_parse_and_every_flag_is_in_the_manual():
-    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "command-line.md").read_text(encoding="utf-8")
     lines = re.findall(r"^jaxecon (.*)", page.replace("\\\n", ""), re.MULTILINE)
     for line in lines + [line for line, _ in runpy.run_path(ROOT / "scripts" / "demo.py")["STEPS"]]:
         assert parser().parse_args(shlex.split(line, comments=True)).run

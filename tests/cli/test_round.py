@@ -9,7 +9,7 @@ import pytest
 
 import jaxecon as je
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/reference/command-line.md").read_text(encoding="utf-8")
 ROUND = re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1].replace("klein1.", "../k.")
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from jaxecon import series
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs" / "reference"
 BIMETS = json.loads(Path(__file__).with_name("bimets_results.json").read_text(encoding="utf-8"))
 MANUAL = (DOCS / "time-series.md").read_text(encoding="utf-8")
 ROWS = re.findall(r"^\| `(.*?)` \| `(.*)` \|$", MANUAL.split("## From bimets")[1], re.MULTILINE)
