@@ -14,9 +14,10 @@ nb_execution_mode = "off"
 smartquotes = False  # a prime in a formula is no quotation mark
 
 default_role = "literal"
-autodoc_default_options = {"members": True}
+# The reference has a page for each topic. With one for each name, `forecast` and `Forecast` would be the same file
+# wherever letter case is ignored.
+autodoc_default_options = {"members": True, "inherited-members": "BaseException"}
 autodoc_member_order = "bysource"
-autodoc_inherit_docstrings = False
 # As a list of fields, so that an attribute may have a docstring of its own too.
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_numpy_docstring = False
@@ -36,10 +37,10 @@ CONSTRUCTED = (jaxecon.Model, jaxecon.Scenario, jaxecon.Bootstrap, jaxecon.Given
 
 def plain_signature(app, what, name, member, options, signature, returns):
     """Names and defaults only. Written out, the type of one argument can fill five lines."""
-    if inspect.isclass(member) and member not in CONSTRUCTED:
-        return "", None
     if signature is None or not callable(member):
         return None
+    if inspect.isclass(member) and member not in CONSTRUCTED:
+        return "", None
     parameters = inspect.signature(member).parameters.values()
     shown = [p.replace(annotation=p.empty) for p in parameters if p.name != "self" and not p.name.startswith("_")]
     return str(inspect.Signature(shown)), returns
