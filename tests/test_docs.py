@@ -94,6 +94,7 @@ def test_examples_run_and_give_what_the_page_shows(page, tmp_path, monkeypatch, 
         TABLES[page.name](text, module)
 
 
+@pytest.mark.slow
 @pages_with(commands)
 def test_commands_run_without_a_warning(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -1,6 +1,7 @@
 """Runs the notebooks in this process, so that they share compiled programs, and checks what their text claims."""
 
 import ast
+import re
 from pathlib import Path
 
 import matplotlib
@@ -12,8 +13,16 @@ from matplotlib import pyplot
 NOTEBOOKS = sorted((Path(__file__).resolve().parents[1] / "docs/tutorials/notebooks").glob("*.ipynb"))
 
 
+def text_of(output):
+    return output.get("text") or output.data["text/plain"]
+
+
+def figures_in(text):
+    return [float(figure) for figure in re.findall(r"-?\d+\.\d+(?:e[-+]\d+)?", text)]
+
+
 def run(path):
-    """Each code cell in turn. Its last value is shown and its figures drawn, as Jupyter would."""
+    """Each code cell in turn, as Jupyter would. Its last value must show the figures that are stored."""
     names = {"__name__": "notebook"}
     for cell in nbformat.read(path, as_version=4).cells:
         if cell.cell_type != "code":
@@ -24,6 +33,11 @@ def run(path):
         if last is not None:
             shown = eval(compile(ast.Expression(last.value), where, "eval"), names)
             getattr(shown, "_repr_html_", shown.__repr__)()
+            for output in cell.outputs:
+                if output.output_type == "execute_result":
+                    # The absolute tolerance passes over figures that are rounding error, as a gradient at an optimum is.
+                    stored = pytest.approx(figures_in(text_of(output)), rel=1e-4, abs=1e-4)
+                    assert figures_in(repr(shown)) == stored, f"{where} is stale: run `make notebooks`"
         for number in pyplot.get_fignums():
             pyplot.figure(number).draw_without_rendering()
         pyplot.close("all")
@@ -88,8 +102,19 @@ def test_notebook_runs_and_its_claims_hold(path, tmp_path, monkeypatch):
     globals()[f"check_{path.stem.partition('_')[2]}"](run(path))
 
 
-def test_notebooks_are_valid_and_hold_no_outputs():
-    assert len(NOTEBOOKS) == 6
-    for path in NOTEBOOKS:
-        nbformat.validate(notebook := nbformat.read(path, as_version=4))
-        assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells), path.name
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_is_stored_with_clean_outputs(path):
+    nbformat.validate(notebook := nbformat.read(path, as_version=4))
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1)), "run `make notebooks`"
+    assert not any(cell.metadata for cell in cells)  # where Jupyter records its timings
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert outputs and path.stat().st_size < 150_000
+    for output in outputs:
+        assert output.output_type != "error" and output.get("name") != "stderr"
+        assert not re.search(r"(?<![\w<])/\w+/\w|\b[A-Z]:\\|\bat 0x", text_of(output)), "a path or an address"
+
+
+def test_there_is_a_notebook_for_each_check():
+    checks = {name.removeprefix("check_") for name in globals() if name.startswith("check_")}
+    assert checks == {path.stem.partition("_")[2] for path in NOTEBOOKS}
