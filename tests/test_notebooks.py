@@ -35,7 +35,7 @@ def run(path):
             getattr(shown, "_repr_html_", shown.__repr__)()
             for output in cell.outputs:
                 if output.output_type == "execute_result":
-                    # The absolute tolerance passes over figures that are rounding error, as a gradient at an optimum is.
+                    # The absolute tolerance passes over rounding error, such as the gradient at an optimum.
                     stored = pytest.approx(figures_in(text_of(output)), rel=1e-4, abs=1e-4)
                     assert figures_in(repr(shown)) == stored, f"{where} is stale: run `make notebooks`"
         for number in pyplot.get_fignums():
