@@ -11,7 +11,7 @@ exclude_patterns = ["**/.ipynb_checkpoints"]
 
 myst_heading_anchors = 3
 nb_execution_mode = "off"
-smartquotes = False  # a prime in a formula is no quotation mark
+smartquotes_action = "D"  # dashes only: a prime in a formula is no quotation mark
 
 default_role = "literal"
 # The reference has a page for each topic. With one for each name, `forecast` and `Forecast` would be the same file
