@@ -20,8 +20,6 @@ METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
-# Jupyter warns of a kernel on a TCP port, but Windows has nothing else.
-KERNEL = Config({"KernelManager": {"transport": "tcp" if os.name == "nt" else "ipc"}})
 # A warning stops the run, as nobody would see it once standard error is dropped.
 PREAMBLE = "import warnings, jaxecon; warnings.simplefilter('error', jaxecon.JaxeconWarning)"
 
@@ -49,7 +47,9 @@ def store(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     notebook.cells.insert(0, nbformat.v4.new_code_cell(PREAMBLE))
     with tempfile.TemporaryDirectory() as folder:
-        client = NotebookClient(notebook, config=KERNEL, timeout=600, record_timing=False, coalesce_streams=True)
+        # Jupyter warns of a kernel on a TCP port, but Windows has nothing else.
+        config = Config({"KernelManager": {} if os.name == "nt" else {"transport": "ipc", "ip": f"{folder}/kernel"}})
+        client = NotebookClient(notebook, config=config, timeout=600, record_timing=False, coalesce_streams=True)
         client.execute(cwd=folder, env=os.environ | {"MPLBACKEND": "inline", "PYTHONPATH": str(ROOT)})
     del notebook.cells[0]
     for number, cell in enumerate((cell for cell in notebook.cells if cell.cell_type == "code"), 1):
