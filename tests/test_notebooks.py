@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib
 import nbformat
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -99,7 +100,8 @@ def check_round(names):
 def test_notebook_runs_and_its_claims_hold(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("Agg")
-    globals()[f"check_{path.stem.partition('_')[2]}"](run(path))
+    with pd.option_context("display.max_columns", 20):  # as in Jupyter; a terminal cuts tables to its width
+        globals()[f"check_{path.stem.partition('_')[2]}"](run(path))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
