@@ -43,11 +43,13 @@ class Attribution(Result):
         table: Rows of (period, variable) and columns of (kind, name). A row adds up to its `difference`.
         difference: The scenario minus the baseline, by period and variable.
         baseline: The baseline, by period and variable.
+        in_percent: Whether `table` and `difference` are in percent of it, as those of `percent` are.
     """
 
     table: pd.DataFrame
     difference: pd.DataFrame
     baseline: pd.DataFrame
+    in_percent: bool = False
 
     @property
     def by_kind(self) -> pd.DataFrame:
@@ -57,8 +59,11 @@ class Attribution(Result):
     @property
     def percent(self) -> "Attribution":
         """The same in percent of the baseline; NaN where that is zero."""
+        if self.in_percent:
+            return self
         base = self.baseline.where(self.baseline != 0) / 100
-        return replace(self, table=self.table.div(base.to_numpy().ravel(), axis=0), difference=self.difference / base)
+        table = self.table.div(base.to_numpy().ravel(), axis=0)
+        return replace(self, table=table, difference=self.difference / base, in_percent=True)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each period, variable and cause, with its `part`."""
@@ -67,7 +72,8 @@ class Attribution(Result):
         return pd.concat(labels, axis=1).assign(part=self.table.to_numpy().ravel())
 
     def _view(self) -> Summary:
-        return Summary(f"Attribution, {span_of(self.difference.index)}", [("", self.table)], whole=False)
+        title = "Attribution in percent of the baseline" if self.in_percent else "Attribution"
+        return Summary(f"{title}, {span_of(self.difference.index)}", [("", self.table)], whole=False)
 
 
 def attribute(

@@ -47,7 +47,7 @@ def attribution(
     result = result.percent if show == "percent" else result
     parts = main_causes(result, name, whole_number("most", most, 1), labels, by == "kind")
 
-    ax = axes_for(ax, f"{label_of(name, labels)}: {'% from baseline' if show == 'percent' else 'difference'}, by {by}")
+    ax = axes_for(ax, f"{label_of(name, labels)}: {'% from baseline' if result.in_percent else 'difference'}, by {by}")
     x = period_axis(ax, result.difference.index)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.plot(x, result.difference[name].to_numpy(), "-o", color=INK, linewidth=1.5, markersize=3, label="Total")

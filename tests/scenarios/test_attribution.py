@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import jaxecon as je
@@ -32,6 +33,9 @@ def test_in_a_linear_model_parts_are_multipliers_times_changes(klein, lowering, 
     for kind, name in why.table:
         assert_allclose(why.table[kind, name], expected.xs(name, axis=1, level=1).sum(axis=1), atol=1e-10)
     assert_allclose(dated.table["exogenous", "g", "1938"], expected[pd.Period("1938", "Y"), "g"], atol=1e-10)
+    assert why.percent.percent.table.equals(why.percent.table)
+    assert "in percent" in repr(why.percent) and "percent" not in repr(why)
+    assert "% from baseline" in je.plot.attribution(why.percent, "y", ax=Figure().subplots()).get_title("left")
     assert_allclose(why.percent.table.sum(axis=1), je.compare(*runs, percent=True)[["y", "k"]].stack(), atol=1e-9)
 
 
