@@ -27,10 +27,17 @@ from jaxecon.runs.history import data_table
 from jaxecon.series.invented import invented_periods
 
 
+class _Default(str):
+    """A default that can be told from the same word when the user gives it."""
+
+
+_OLS = _Default("ols")
+
+
 def estimate(
     model: Model | Fit,
     data: pd.DataFrame,
-    method: str | Mapping[str, str] = "ols",
+    method: str | Mapping[str, str] = _OLS,
     sample: Span | Sequence[Span] | Mapping[str, Span | Sequence[Span]] | None = None,
     instruments: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
     dof_correction: bool | None = None,
@@ -56,7 +63,7 @@ def estimate(
         model: A model, or a fit whose other equations are kept.
         data: A column for each series, and a row for each period.
         method: "ols", "2sls", "liml", "sur", "3sls", "live", "five" or "fiml"; or a dict by equation, in which
-            those left out take "ols".
+            those left out take "ols". It is not taken over from a fit, and nor are its instruments or restrictions.
         sample: (first, last), or a list of such parts; for all equations or by equation. It replaces TSRANGE.
         instruments: Expressions, for all equations or by equation. They replace IV>. Without either, all that is
             predetermined.
@@ -88,6 +95,8 @@ def estimate(
     sample = _folded(sample, model)
     instruments = _folded(instruments, model)
     names = list(model.behavioral) if equations is None else _behavioral("equations", equations, model)
+    if method is _OLS:
+        _warn_of_lost_methods(before, names)
     method = method.lower() if isinstance(method, str) else method
     methods = dict.fromkeys(names, "ols") | _by_equation("method", method, names, model)
     for chosen in methods.values() if isinstance(method, Mapping) else [method]:
@@ -175,6 +184,16 @@ def estimate(
     owners = {e.name: len(before.groups) + at for at, group in enumerate(groups) for e in group.estimates}
     calendar = table.calendar if groups else before.calendar
     return Fit(model, calendar, [*before.groups, *groups], before.owners | owners, covariance, lags)
+
+
+def _warn_of_lost_methods(before: Estimation, names: list[str]) -> None:
+    """One who estimates a fit again, and names no method, may expect its own."""
+    recipes = {name: before.members[name].group.recipe for name in names if name in before.members}
+    if lost := [f"{name} ({recipe.method})" for name, recipe in recipes.items() if recipe and recipe.method != "ols"]:
+        warn(
+            f"estimate does not take the method from a fit, so it uses OLS for {listing(lost)}. Pass method=, with any"
+            " other arguments of the first estimation."
+        )
 
 
 def _check_applies(argument: str, given: bool, users: Sequence[str], methods: Mapping[str, str]) -> None:

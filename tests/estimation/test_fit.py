@@ -57,7 +57,7 @@ def test_estimating_a_subset_keeps_the_rest():
     close(again.params, at_once.params)
     same_covariance(again.cov, at_once.cov.to_numpy())
     system = je.estimate(MODEL, DATA, "3sls")
-    again = je.estimate(system, DATA, equations="w1")
+    again = je.estimate(system, DATA, "ols", equations="w1")
     close(again.params, [*system.params[:8], *OLS.params[8:]])
     same_covariance(again.cov.iloc[:8, :8], system.cov.to_numpy()[:8, :8])
     same_covariance(again.cov.iloc[8:, 8:], OLS.cov.to_numpy()[8:, 8:])
@@ -269,3 +269,11 @@ def test_a_fit_that_could_not_be_loaded_is_not_saved(tmp_path, monkeypatch):
     with pytest.raises(je.DataError, match="cannot be saved"):
         OLS.save(tmp_path / "fit.json")
     assert not list(tmp_path.iterdir())
+
+
+def test_estimating_a_fit_again_warns_that_its_method_is_not_kept():
+    fit = je.estimate(MODEL, DATA, {"i": "2sls"})
+    with pytest.warns(je.JaxeconWarning, match=r"uses OLS for i \(2sls\)\. Pass method="):
+        assert je.estimate(fit, DATA).params.equals(OLS.params)
+    assert je.estimate(fit, DATA, "ols").params.equals(OLS.params)
+    assert je.estimate(fit, DATA, equations="cn").params.equals(fit.params)
