@@ -1,4 +1,4 @@
-"""The file of a saved fit: JSON with a format version and a checksum. docs/estimation.md describes it."""
+"""The file of a saved fit: JSON with a format version and a checksum. See docs/reference/estimation.md."""
 
 import dataclasses
 from typing import Any

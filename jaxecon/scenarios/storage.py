@@ -1,4 +1,4 @@
-"""The file of a set of scenarios: JSON with a format version and a checksum. docs/scenarios.md describes it."""
+"""The file of a set of scenarios: JSON with a format version and a checksum. See docs/reference/scenarios.md."""
 
 import json
 from collections.abc import Iterable, Mapping
