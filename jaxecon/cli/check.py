@@ -7,8 +7,6 @@ from jaxecon.cli.estimation_flags import estimation_arguments
 from jaxecon.cli.inputs import CommandInputs
 from jaxecon.cli.options import Args, given, verb
 from jaxecon.errors import DataError, JaxeconError, listing, suggest
-from jaxecon.estimation.fit import estimation_of
-from jaxecon.model.model import is_undated
 
 _SHOWN = 20
 _SOLVING_METHODS = {"live", "five", "fiml"}
@@ -70,11 +68,12 @@ def _structure(inputs: CommandInputs) -> Iterator[str]:
 
 def _longest_lag(inputs: CommandInputs) -> int:
     """A lag of a year counts as one period, unless there are data to say how many it is."""
-    if inputs.args.data is None or not is_undated(inputs.model):
-        return inputs.model.max_lag
+    from jaxecon.model.model import is_undated
     from jaxecon.runs.dating import dated_model
     from jaxecon.runs.history import data_table
 
+    if inputs.args.data is None or not is_undated(inputs.model):
+        return inputs.model.max_lag
     return dated_model(inputs.model, data_table(inputs.data, inputs.args.start)).max_lag
 
 
@@ -117,7 +116,7 @@ def _run_faults(inputs: CommandInputs) -> list[str]:
     """The missing values of each series, found by the test that the run itself would make."""
     import numpy as np
 
-    from jaxecon.estimation.fit import as_fit
+    from jaxecon.estimation.fit import as_fit, estimation_of
     from jaxecon.runs.history import data_table
     from jaxecon.runs.options import Options
     from jaxecon.runs.run import Run

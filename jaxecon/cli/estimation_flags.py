@@ -1,17 +1,19 @@
 """From the flags of estimation, which may be for all equations or for some, to the arguments of `estimate`."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxecon.cli import values
 from jaxecon.cli.options import ESTIMATION, Args, given
 from jaxecon.errors import DataError, listing, warn
-from jaxecon.model.model import Model, fold_case
+
+if TYPE_CHECKING:
+    from jaxecon.model.model import Model
 
 _INSTRUMENTED = ("2sls", "liml", "3sls", "fiml")
 
 
-def estimation_arguments(args: Args, model: Model) -> dict[str, Any]:
+def estimation_arguments(args: Args, model: "Model") -> dict[str, Any]:
     """The arguments of `estimate`."""
     method = _by_equation(args, model, "--method", args.method, lambda texts: _one("--method", texts).lower())
     # Instruments for all equations are meant for those whose method takes any.
@@ -30,13 +32,15 @@ def estimation_arguments(args: Args, model: Model) -> dict[str, Any]:
 
 def _by_equation(
     args: Args,
-    model: Model,
+    model: "Model",
     flag: str,
     texts: Sequence[str] | None,
     convert: Callable[[list[str]], Any],
     takers: list[str] | None = None,
 ) -> Any:
     """A value for all equations (or all `takers`), values for some, or both."""
+    from jaxecon.model.model import fold_case
+
     groups: dict[str | None, list[str]] = {}
     for name, value in map(values.named, texts or ()):
         groups.setdefault(fold_case(model, name), []).append(value)

@@ -13,10 +13,11 @@ from jaxecon.cli.estimation_flags import estimation_arguments
 from jaxecon.cli.messages import renamed
 from jaxecon.cli.options import ESTIMATION, MODEL, Args, given
 from jaxecon.errors import DataError, ModelError, listing, suggest, warn
-from jaxecon.model.model import fold_case, system_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from jaxecon.model.system import System
 
 _SHOCKS = ("normal", "mccarthy", "bootstrap", "none")
 _WITHOUT_STANDARD_ERRORS = ("simulate", "tracking", "experiment", "stochastic")
@@ -78,6 +79,17 @@ class CommandInputs:
                 if args.encoding is None:  # given, it may be meant for the data alone
                     raise
             return je.read_model(args.model, **options, encoding=args.encoding)
+
+    def _fold(self, name: str) -> str:
+        from jaxecon.model.model import fold_case
+
+        return fold_case(self.model, name)
+
+    @property
+    def _system(self) -> "System":
+        from jaxecon.model.model import system_of
+
+        return system_of(self.model)
 
     @cached_property
     def _reading(self) -> dict[str, Any]:
@@ -156,17 +168,17 @@ class CommandInputs:
             return None
         exogenized = values.settings("--exogenize", self.args.exogenize)
         spans = {name: True if when is None else values.span("--exogenize", when) for name, when in exogenized.items()}
-        return {fold_case(self.model, name): when for name, when in spans.items()}
+        return {self._fold(name): when for name, when in spans.items()}
 
     @cached_property
     def terminal(self) -> str | dict[str, str] | None:
         rules = values.settings("--terminal", getattr(self.args, "terminal", None) or ())
-        named = {fold_case(self.model, name): rule for name, rule in rules.items() if rule is not None}
+        named = {self._fold(name): rule for name, rule in rules.items() if rule is not None}
         if len(shared := [word for word, rule in rules.items() if rule is None]) > 1:
             raise DataError(f"--terminal takes one rule for all variables, not {listing(shared)}. Write NAME=RULE.")
         if not named:
             return shared[0] if shared else None
-        led = [self.model.endogenous[column] for column in system_of(self.model).longest_leads]
+        led = [self.model.endogenous[column] for column in self._system.longest_leads]
         return {name: rule for name in led for rule in shared} | named
 
     @cached_property
@@ -184,7 +196,7 @@ class CommandInputs:
         options = self.baseline()
         for text in getattr(self.args, "adjust", None) or ():
             change = values.change(text)
-            change = change._replace(name=fold_case(self.model, change.name))
+            change = change._replace(name=self._fold(change.name))
             span = change.span or (start, end)
             key = "add_factors" if change.add_factor else "data"
             self._check(change, span, (start, end))
@@ -209,7 +221,7 @@ class CommandInputs:
     def _check(self, change: values.Change, span: tuple[Any, Any], run: tuple[Any, Any]) -> None:
         """Refuse a change of what the run solves for. The run itself warns of one that it does not read."""
         name, model = change.name, self.model
-        known = model.endogenous if change.add_factor else system_of(model).column
+        known = model.endogenous if change.add_factor else self._system.column
         if name not in known:
             kind = "an endogenous variable" if change.add_factor else "a variable of the model"
             raise ModelError(f"--adjust: {name} is not {kind}.{suggest(name, known)}")
@@ -237,7 +249,7 @@ class CommandInputs:
 
         if not change.add_factor:
             column = Table.from_frame(frame, "data", self.calendar).find(change.name)
-            if change.name in system_of(self.model).zero_if_absent:
+            if change.name in self._system.zero_if_absent:
                 return frame.assign(**{column or change.name: 0.0 if column is None else frame[column].fillna(0.0)})
             return frame.assign(**{change.name: float("nan")}) if change.how == "to" and column is None else frame
         ends = [end for periods in map(self._periods, (span, run)) for end in (periods[0], periods[-1])]

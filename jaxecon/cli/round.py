@@ -10,7 +10,6 @@ from jaxecon.cli.options import Args, command
 from jaxecon.cli.outputs import check_destinations
 from jaxecon.cli.round_file import read_round
 from jaxecon.errors import DataError, JaxeconError, warn
-from jaxecon.model.model import fold_case
 
 _SUFFIXES = {"workbook": (".xlsx",), "report": (".html", ".htm"), "scenarios": (".json",)}
 
@@ -30,8 +29,10 @@ def _within(where: str) -> Iterator[None]:
 
 
 def run_round(args: Args) -> None:
+    from jaxecon.model.model import fold_case
+
     file = args.file
-    plan = read_round(args.file)
+    plan = read_round(file)
 
     def beside(path: str) -> str:
         return os.path.join(os.path.dirname(file), os.path.expanduser(path))

@@ -180,7 +180,9 @@ def test_the_summary_shows_everything_in_text_and_html():
 
 def fits():
     yield from (je.estimate(MODEL, DATA, method, covariance="robust") for method in ("liml", "fiml"))
-    yield je.estimate(je.estimate(MODEL, DATA, "3sls", restrictions="a2 = b2", iterate=True), DATA, equations="i")
+    yield je.estimate(
+        je.estimate(MODEL, DATA, "3sls", restrictions="a2 = b2", iterate=True), DATA, "ols", equations="i"
+    )
     yield varied()
     yield in_parts()
     yield je.estimate(MODEL, DATA, "fiml", diagonal_sigma=True)
