@@ -114,7 +114,8 @@ def _key_columns(
     keys = []
     series: list[tuple[str, ...]] = [()] * len(rows)
     for column, text in enumerate(headings):
-        if column in (values, *times.columns) or not text or labels.names_time(text) or labels.names_remarks(text):
+        describes_values = labels.names_remarks(text) or text.upper() in _SCALE
+        if column in (values, *times.columns) or not text or labels.names_time(text) or describes_values:
             continue
         if column > values and len(set(zip(series, periods, strict=True))) == len(rows):
             break

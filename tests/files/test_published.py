@@ -139,3 +139,4 @@ def test_a_long_series_keeps_to_one_scale(read):
         read(text.format(6, 6))
     apart = read(text.format(6, 6), name_columns=["item", "UNIT_MULT"])
     assert apart["x_6"].dropna().tolist() == [1.1, 1.2]
+    assert list(read("UNIT_MULT,item,TIME_PERIOD,OBS_VALUE|3,x,2018,1|0,y,2018,2")) == ["x", "y"]
