@@ -4,10 +4,14 @@ VENV ?= .venv
 WORKERS ?= 2
 RUN := $(VENV)/bin/python
 
-.PHONY: test lint docs notebooks demo benchmark FORCE
+.PHONY: test test-slow lint docs notebooks demo benchmark FORCE
 
 test: $(VENV)/dev.stamp
 	$(RUN) -m pytest -n $(WORKERS) --dist loadfile
+
+# The examples of each released manual, the sdist and the wheel, and the solver against SciPy on many random models.
+test-slow: $(VENV)/dev.stamp
+	$(RUN) -m pytest -n $(WORKERS) -m slow
 
 lint: $(VENV)/dev.stamp
 	$(RUN) -m ruff check .
