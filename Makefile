@@ -1,10 +1,11 @@
 # PYTHON makes the environment: any CPython from 3.11 on, as in `make test PYTHON=python3.12`.
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST ?= .venv-lowest
 WORKERS ?= 2
 RUN := $(VENV)/bin/python
 
-.PHONY: test test-slow lint docs notebooks demo benchmark FORCE
+.PHONY: test test-slow test-lowest lint docs notebooks demo benchmark FORCE
 
 test: $(VENV)/dev.stamp
 	$(RUN) -m pytest -n $(WORKERS) --dist loadfile
@@ -12,6 +13,12 @@ test: $(VENV)/dev.stamp
 # The examples of each released manual, the sdist and the wheel, and the solver against SciPy on many random models.
 test-slow: $(VENV)/dev.stamp
 	$(RUN) -m pytest -n $(WORKERS) -m slow
+
+# The tests again, in an environment of their own with the lowest versions that pyproject.toml allows.
+test-lowest:
+	$(MAKE) $(LOWEST)/lowest.stamp VENV=$(LOWEST)
+	$(LOWEST)/bin/python -m pip check
+	$(LOWEST)/bin/python -m pytest -n $(WORKERS) --dist loadfile
 
 lint: $(VENV)/dev.stamp
 	$(RUN) -m ruff check .
@@ -51,3 +58,8 @@ $(VENV)/package.stamp: $(VENV)/venv.stamp pyproject.toml
 $(VENV)/dev.stamp: $(VENV)/venv.stamp pyproject.toml
 	$(RUN) -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/package.stamp
+
+$(VENV)/lowest.stamp: $(VENV)/venv.stamp pyproject.toml scripts/lowest_versions.py
+	$(RUN) scripts/lowest_versions.py > $(VENV)/lowest.txt
+	$(RUN) -m pip install --quiet --disable-pip-version-check --no-compile --constraint $(VENV)/lowest.txt --editable '.[dev]'
+	@touch $@
