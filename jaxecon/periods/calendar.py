@@ -1,6 +1,7 @@
 """Calendars: the periods of one frequency, numbered by consecutive integers."""
 
 import datetime
+import re
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -124,7 +125,9 @@ class Calendar:
         """The period as text that `ordinal` reads back."""
         if self.per_year == 2:
             return f"{1970 + ordinal // 2:04}H{ordinal % 2 + 1}"
-        return str(self.period(ordinal) if self.freq else self.first_days(np.array([ordinal]))[0])
+        text = str(self.period(ordinal) if self.freq else self.first_days(np.array([ordinal]))[0])
+        # pandas 2 writes the year 1 with one digit. A week is two dates, with "/" between them.
+        return re.sub(r"(?:^|(?<=/))[0-9]+", lambda year: year[0].zfill(4), text)
 
     def first_days(self, ordinals: np.ndarray) -> np.ndarray:
         """The first day of each period, as datetime64[D]."""
