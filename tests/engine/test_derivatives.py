@@ -61,6 +61,7 @@ def test_every_input_to_second_order(leads, lowering, monkeypatch):
     check_to_second_order(function, function.inputs, 1e-5, 1e-6)
 
 
+@pytest.mark.slow
 def test_klein1_log_to_second_order(cases):
     data = je.read_data(cases / "klein1_log" / "data.csv")
     fit = je.estimate(je.read_model(cases / "klein1_log" / "model.mdl"), data)
@@ -68,6 +69,7 @@ def test_klein1_log_to_second_order(cases):
     check_to_second_order(function, function.inputs, 1e-6, 1e-6)
 
 
+@pytest.mark.slow
 def test_frbus_to_second_order(cases):
     model, data = je.read_model(cases / "frbus" / "model.mdl"), je.read_data(cases / "frbus" / "data.csv")
     added = je.read_data(cases / "frbus" / "rate_shock_add_factors.csv")
