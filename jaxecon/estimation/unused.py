@@ -8,6 +8,7 @@ import pandas as pd
 from jaxecon.errors import listing, warn
 from jaxecon.estimation.estimator import Estimator
 from jaxecon.estimation.group import INSTRUMENTED, Recipe
+from jaxecon.estimation.request import Request
 
 _AR_SETTINGS = ("ar_method", "ar_tol", "ar_iterations", "ar_covariance")
 
@@ -18,7 +19,18 @@ def warn_of_other_equations(estimated: Sequence[str], **arguments: Any) -> None:
             warn(f"{argument}= has no effect on {listing(others)}, which equations= leaves out.")
 
 
-def warn_of_no_equations(**given: bool) -> None:
+def warn_of_no_equations(request: Request, method: Any, sample: Any, instruments: Any) -> None:
+    settings = request.settings
+    given = {
+        "method": str(method).lower() != "ols",
+        "sample": sample is not None,
+        "instruments": instruments is not None,
+        "dof_correction": request.dof_correction is not None,
+        "iterate": settings.iterate,
+        "components": settings.components is not None,
+        "center_residuals": settings.center_residuals,
+        "diagonal_sigma": settings.diagonal_sigma,
+    }
     _warn_of([name for name, is_given in given.items() if is_given], "equations= names no equation")
 
 
