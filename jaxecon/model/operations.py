@@ -15,7 +15,9 @@ def _truth(xp: Any, holds: Any, a: Any, b: Any) -> Any:
 
 def _power(xp: Any, a: Any, b: Any) -> Any:
     undefined = xp.isnan(a) | xp.isnan(b) | ((a == 0) & (b < 0))
-    return xp.where(undefined, xp.nan, xp.power(a, b))
+    # With AVX-512, NumPy's `power` rounds one result in twenty otherwise than the C library, which the kernels call.
+    power = xp.float_power if xp.__name__ == "numpy" else xp.power
+    return xp.where(undefined, xp.nan, power(a, b))
 
 
 def _normal_cdf(xp: Any, a: Any) -> Any:

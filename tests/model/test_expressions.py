@@ -3,10 +3,12 @@
 import math
 import re
 
+import numpy as np
 import pytest
 
 from jaxecon.errors import JaxeconWarning, ModelError
 from jaxecon.languages.arguments import parse_expression
+from jaxecon.model.operations import OPERATIONS
 
 X = {-3: 1.0, -2: 2.0, -1: 5.0, 0: 4.0, 1: 7.0, 2: 11.0}
 
@@ -146,3 +148,10 @@ def test_arguments_of_calls_may_name_coefficients_and_add_factors():
         parse_expression("ADDFACTOR(i+1)", "maximize", extended=True)
     with pytest.raises(ModelError, match="maximize must be text"):
         parse_expression(3, "maximize")
+
+
+def test_a_power_in_numpy_is_that_of_the_c_library_on_every_processor():
+    random = np.random.default_rng(0)
+    bases = random.uniform(1e3, 1e6, 1000)
+    exponents = random.uniform(0, 1, 1000)
+    assert OPERATIONS["power"](np, bases, exponents).tolist() == list(map(math.pow, bases, exponents))
