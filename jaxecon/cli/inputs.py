@@ -106,7 +106,7 @@ class CommandInputs:
 
     @cached_property
     def data(self) -> "pd.DataFrame":
-        layout = given(self.args, "sheet", "header", "value_column", "name_columns", "time_zone")
+        layout = given(self.args, "sheet", "header", "value_column", "period_column", "name_columns", "time_zone")
         layout["variables"] = self.args.series
         with renamed(variables="--series"):
             return je.read_data(self.args.data, **layout, **self._reading, **self._spelling)

@@ -184,6 +184,7 @@ def _reading(parser: FlagParser) -> None:
     add = parser.add_argument_group("reading, where a file is ambiguous").add_argument
     add("--sheet", metavar="NAME", help="the sheet of DATA")
     add("--header", **COUNT, action="append", help="the line of DATA that holds the names, from 1; twice for two lines")
+    add("--period-column", metavar="NAME", help="the column of periods, if several of DATA hold periods or dates")
     add("--value-column", metavar="NAME", help="the column of values, if DATA has a row for each series and period")
     add("--name-columns", **NAMES, help="the columns that name the series of such a table")
     add("--time-zone", metavar="NAME", help="the zone of DATA's dates if stored in UTC, such as Europe/Berlin")

@@ -19,7 +19,7 @@ _CHANGES = [_CHANGE | _RANGE]
 _KEYS: dict[str, Any] = _RANGE | {
     **dict.fromkeys(("model", "fit", "data", "name"), (str,)),
     "read": {
-        **dict.fromkeys(("sheet", "decimal", "encoding", "value_column", "time_zone"), (str,)),
+        **dict.fromkeys(("sheet", "decimal", "encoding", "value_column", "period_column", "time_zone"), (str,)),
         **dict.fromkeys(("variables", "flags", "name_columns"), _NAMES),
         "header": (int, list),
         "frequency": (str, int),

@@ -47,4 +47,19 @@ def read_plain(text: str) -> Plain | None:
         values = np.loadtxt(rows, delimiter=",", comments=None, ndmin=2)
     except ValueError:
         return None
-    return None if np.isinf(values).any() else Plain(corner, names, periods, values)
+    if np.isinf(values).any() or _may_hold_other_periods(names, values, periods):
+        return None
+    return Plain(corner, names, periods, values)
+
+
+def _may_hold_other_periods(names: list[str], values: np.ndarray, periods: list[str]) -> bool:
+    """Whether a column of whole numbers has a heading of time, or counts like years, and is not these periods' year."""
+    least = np.fmin.reduce(values)
+    for column in np.flatnonzero((least >= 1000) & (least % 1 == 0)):
+        known = ~np.isnan(values[:, column])
+        numbers = values[known, column]
+        if labels.names_time(names[column]) or (abs(np.diff(numbers)) == 1).all():
+            years = [periods[row][:4] for row in np.flatnonzero(known)]
+            if [f"{number:.0f}" for number in numbers] != years:
+                return True
+    return False

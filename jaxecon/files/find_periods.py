@@ -29,9 +29,27 @@ def find_axis(grid: Grid) -> Axis | None:
     """The likeliest line of periods; None if there is none."""
     down = _down(grid)
     across = _across(grid)
-    if across and (not down or across.evidence > down.evidence):
+    if across and (not down or across.evidence > down.evidence or _are_codes(grid, down, across)):
         return Axis(grid.turn(_series_rows(grid, across.row, across.column)), 0)
     return Axis(grid, down.column) if down else None
+
+
+def named_axis(grid: Grid, heading: str) -> Axis | None:
+    """The column of periods under the heading that the user names; None if there is no such heading."""
+    for row in range(min(len(grid.rows), SEARCH_ROWS)):
+        columns = [column for column in range(len(grid.rows[row])) if grid.text(row, column) == heading]
+        if len(columns) > 1:
+            raise grid.error(row, columns[1], f"{heading} heads two columns, and period_column= can name only one.")
+        if columns and any(labels.is_period(grid.text(under, columns[0])) for under in range(row + 1, len(grid.rows))):
+            return Axis(grid, columns[0])
+    return None
+
+
+def _are_codes(grid: Grid, down: _Line, across: _Line) -> bool:
+    """Whether numbers such as 1001, 1002 only code the series: the line above them has periods, and calls them none."""
+    if across.row != down.row - 1 or across.evidence < 2 or across.column <= down.column:
+        return False
+    return is_number(grid.cell(down.row, down.column)) and not labels.names_time(grid.text(across.row, down.column))
 
 
 def _down(grid: Grid) -> _Line | None:
@@ -53,7 +71,7 @@ def _down(grid: Grid) -> _Line | None:
                 return line
             # Away from the left edge, only a heading or a spelling tells years from a series that counts upward.
             plausible = leftmost or headed or not all(is_number(texts[row]) for row in found)
-            likely = headed or evidence >= 1 or (leftmost and _are_years([texts[row] for row in found]))
+            likely = headed or evidence >= 1 or (leftmost and _are_years_in_order([texts[row] for row in found]))
             if plausible and likely and 2 * len(found) > filled:
                 ranks[line] = (evidence > 1.5, headed, min(evidence, 2))
         leftmost = leftmost and not any(texts)
@@ -66,9 +84,9 @@ def _is_metadata(texts: list[str], found: list[int]) -> bool:
     return bool(spelt) and sum(map(is_number, texts[spelt[-1] :])) >= len(spelt)
 
 
-def _are_years(texts: list[str]) -> bool:
+def _are_years_in_order(texts: list[str]) -> bool:
     """Whether numbers with gaps between them are still likely to be years: recent, and in order."""
-    return all("1800" <= text <= "2200" and len(text) == 4 for text in texts) and sorted(texts) in (texts, texts[::-1])
+    return labels.are_years(texts) and sorted(texts) in (texts, texts[::-1])
 
 
 def _across(grid: Grid) -> _Line | None:

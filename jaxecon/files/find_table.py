@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from jaxecon.errors import DataError, listing
 from jaxecon.files import labels, layout
-from jaxecon.files.find_periods import find_axis
+from jaxecon.files.find_periods import find_axis, named_axis
 from jaxecon.files.flags import without_flags
 from jaxecon.files.grid import Grid
 from jaxecon.files.long_table import long_table
@@ -43,7 +43,12 @@ def find_table(name: str, grids: list[Grid], options: ReadOptions) -> list[Serie
         raise max(faults, key=lambda fault: fault.is_table).error
     if options.say_long:
         values = options.value_column or "OBS_VALUE or value"
-        raise DataError(f"{name} has no column {values} beside one of periods. Pass value_column= with its heading.")
+        periods = "one" if options.period_column is None else f"a column {options.period_column}"
+        raise DataError(
+            f"{name} has no column {values} beside {periods} of periods. Pass value_column= with its heading."
+        )
+    if options.period_column is not None:
+        raise DataError(f"{name} has no periods under a heading {options.period_column}, which period_column= names.")
     raise _no_periods(name, grids)
 
 
@@ -53,10 +58,10 @@ def _series_in(grid: Grid, options: ReadOptions) -> list[SeriesBlock] | None:
         return [block]
     if options.say_long:
         return None
-    if blocks := layout.pairs(grid):
+    if options.period_column is None and (blocks := layout.pairs(grid)):
         return blocks
-    axis = find_axis(grid)
-    return [layout.table(axis, options.header)] if axis else None
+    axis = find_axis(grid) if options.period_column is None else named_axis(grid, options.period_column)
+    return [layout.table(axis, options)] if axis else None
 
 
 def _no_periods(name: str, grids: list[Grid]) -> DataError:

@@ -22,8 +22,11 @@ def names_in(grid: Grid, header: list[int], skipped: list[int]) -> list[Name]:
     names = []
     for column in range(max(len(grid.rows[row]) for row in header)):
         if column not in skipped and any(grid.cell(row, column) != "" for row in header):
+            opened = False  # a new heading ends those under it
             for row in groups:
-                covering[row] = name_at(grid, row, column).text or covering[row]
+                text = name_at(grid, row, column).text
+                opened = opened or text not in ("", covering[row])
+                covering[row] = text if opened else covering[row]
             names.append(Name(joined([*covering.values(), name_at(grid, last, column).text]), last, column))
     return names
 

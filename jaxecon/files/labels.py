@@ -3,14 +3,13 @@
 import itertools
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from jaxecon.files.grid import Cell, Grid
+from jaxecon.files.grid import Cell
 from jaxecon.periods import spelling
 
 _FOOTNOTE_MARK = re.compile(r"(?<=[0-9])(?:\*{1,3}| ?\([a-z]\)| ?[pre]| \[YR[0-9]{4}\])$")
 _TIME = re.compile(
-    r"(?:time[ _]?|observation[ _]?|ref_|fiscal[ _]|financial[ _])?"
+    r"(?:time[ _]?|observation[ _]?|ref_|reference[ _]|fiscal[ _]|financial[ _])?"
     r"(?:period[eo]?|période|dates?|datum|data|fecha|time|obs|year|yr|jahr|année|anno"
     r"|año|ano|quarter|qtr|quartal|trimestre|month|monat|mois|week|day|freq_[0-9]+)",
     re.IGNORECASE,
@@ -49,6 +48,15 @@ def evidence(labels: Sequence[str]) -> float:
     numbers = [float(label) for label in labels if re.fullmatch(r"[0-9]+(?:\.[0-9]+)?", label)]
     steps = sum(abs(one - other) <= 1 and one != other for one, other in itertools.pairwise(numbers))
     return len(set(labels)) - len(set(numbers)) + (steps + 1 if steps else 0) + 0.001 * bool(numbers)
+
+
+def are_years(texts: Sequence[str]) -> bool:
+    """Whether numbers are likely to be years, by their size."""
+    return all(len(text) == 4 and text.isdecimal() and "1800" <= text <= "2200" for text in texts)
+
+
+def mentions_year(label: str) -> bool:
+    return any(are_years([number]) for number in re.findall(r"[0-9]+", label[:200]))
 
 
 def names_time(heading: str) -> bool:
@@ -95,35 +103,3 @@ def stated_frequency(heading: str) -> str | None:
     """The number of periods a year in a heading written by bimets, such as FREQ_4."""
     match = re.fullmatch(r"[A-Z]{0,20}FREQ_([0-9]{1,3})", heading)
     return match[1] if match else None
-
-
-class PeriodColumn(NamedTuple):
-    """The label of every row of a grid, and the one or two columns that it was taken from."""
-
-    texts: list[str]
-    columns: list[int]
-
-
-def period_column(grid: Grid, column: int) -> PeriodColumn:
-    """The labels in a column. One of years may be followed by one of quarters or months, and name each year once."""
-    texts = [bare(grid.text(row, column)) for row in range(len(grid.rows))]
-    alone = PeriodColumn(texts, [column])
-    years = [row for row, text in enumerate(texts) if len(text) == 4 and is_period(text)]
-    if not years or any(len(text) != 4 and is_period(text) for text in set(texts[years[0] :])):
-        return alone
-    # A bare number is a part of the year only under a heading that says which part. Q1 and Jan speak for themselves.
-    top = next((row for row in range(years[-1]) if names_time(texts[row])), None)
-    joint = None if top is None else part_of_year(grid.text(top, column + 1))
-    combined = list(texts)
-    year = ""
-    filled = 0
-    for row in range(years[0], len(texts)):
-        year = texts[row] or year
-        part = grid.text(row, column + 1)
-        if part and is_period(year):
-            filled += 1
-            whole = f"{year}{joint if joint and part.isdigit() else ' '}{part}"
-            if joint or (any(map(str.isalpha, part)) and is_period(whole)):
-                combined[row] = bare(whole)
-    changed = sum(old != new for old, new in zip(texts, combined, strict=True))
-    return PeriodColumn(combined, [column, column + 1]) if 2 * changed > filled else alone

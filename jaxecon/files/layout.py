@@ -2,12 +2,15 @@
 
 import re
 
-from jaxecon.errors import DataError
+from jaxecon.errors import DataError, warn
 from jaxecon.files import labels
 from jaxecon.files.find_periods import SEARCH_ROWS, Axis
 from jaxecon.files.grid import Grid, check_size
 from jaxecon.files.header import find_header, given_header, name_at, names_in
 from jaxecon.files.numerals import is_missing, is_number
+from jaxecon.files.other_periods import without_other_periods
+from jaxecon.files.period_column import PeriodColumn, check_turn_of_year, period_column
+from jaxecon.files.read_options import ReadOptions
 from jaxecon.files.series_block import Name, SeriesBlock
 
 
@@ -36,11 +39,13 @@ def pairs(grid: Grid) -> list[SeriesBlock] | None:
     return blocks
 
 
-def table(axis: Axis, header: list[int]) -> SeriesBlock:
-    """The series beside one column of periods. `header` is the user's word on the lines that hold their names."""
+def table(axis: Axis, options: ReadOptions) -> SeriesBlock:
+    """The series beside one column of periods."""
     grid, column = axis
-    times = labels.period_column(grid, column)
+    header = options.header
+    times = period_column(grid, column)
     rows = _period_rows(grid, times)
+    check_turn_of_year(grid, times, rows)
     width = max(len(grid.rows[row]) for row in rows)
     check_size(grid.what, 0, 0, width * len(rows))
     used = [i for i in range(width) if i not in times.columns and any(grid.cell(row, i) != "" for row in rows)]
@@ -48,9 +53,10 @@ def table(axis: Axis, header: list[int]) -> SeriesBlock:
     top = max(tops)
 
     names = [name for name in names_in(grid, tops, times.columns) if not _is_side_note(grid, name, rows)]
-    columns = [name.column for name in names]
-    for i in sorted(set(used) - set(columns)):
+    for i in sorted(set(used) - {name.column for name in names}):
         _check_unnamed(grid, rows, i, before_periods=i < column)
+    names = without_other_periods(grid, times, rows, names, chosen=options.period_column is not None)
+    columns = [name.column for name in names]
     if not columns:
         raise grid.error(top, column, "there are periods, but no series beside them.")
     check_size(grid.what, 0, 0, len(columns) * len(rows))
@@ -60,10 +66,11 @@ def table(axis: Axis, header: list[int]) -> SeriesBlock:
                 raise grid.error(row, count, f"the line has {count} cells, but the names take {columns[-1] + 1}.")
     for row in sorted(set(range(top + 1, len(grid.rows))) - set(rows)):
         _check_skipped(grid, row, column, top, (rows[0], rows[-1]), bool(header))
+        _warn_of_skipped(grid, row, column, columns, top, inside=rows[0] < row < rows[-1])
     return SeriesBlock(grid, column, rows, [times.texts[row] for row in rows], columns, names, grid.text(top, column))
 
 
-def _period_rows(grid: Grid, times: labels.PeriodColumn) -> list[int]:
+def _period_rows(grid: Grid, times: PeriodColumn) -> list[int]:
     rows = [row for row, text in enumerate(times.texts) if labels.is_period(text)]
     # A date alone on a line above the names is part of the title.
     start = next((row for row in rows if not grid.is_alone(row)), 0)
@@ -112,9 +119,27 @@ def _check_skipped(grid: Grid, row: int, column: int, top: int, span: tuple[int,
     else:
         opening = str(next(cell for cell in grid.rows[row] if cell != ""))
         remark = labels.is_note(opening) or labels.is_total(label) or labels.is_total(opening)
+        # The IMF closes each series with the year after which it is estimated.
+        remark = remark or (grid.turned and labels.are_years([str(cell).removesuffix(".0") for cell in others]))
         harmless = not dated and (remark or 2 * numbers < len(others))
     if not harmless:
         if not label:
             raise grid.error(row, column, f"the period is missing beside {others[0]!r:.60}.")
         hint = " If it is a heading, pass header= with the number of the line of names." if row < span[0] else ""
         raise grid.error(row, column, f"{label!r:.60} is not a period such as 1990, 1990Q1 or 1990-01-31.{hint}")
+
+
+def _warn_of_skipped(grid: Grid, row: int, column: int, series: list[int], top: int, inside: bool) -> None:
+    """A row that passes for a note may still be a period with a remark, or the names of another table."""
+    label = grid.text(row, column)
+    cells = [grid.cell(row, i) for i in series]
+    if labels.mentions_year(label) and any(map(is_number, cells)):
+        warn(
+            f"{grid.what}, {grid.place(row, column)}: the numbers of {label!r:.60} were left out. If they belong to "
+            "a period, write it plainly."
+        )
+    elif inside and grid.rows[row] != grid.rows[top] and all(labels.is_remark(cell) for cell in cells):
+        warn(
+            f"{grid.what}, {grid.place(row, series[0])}: {cells[0]!r:.60} was passed over, and the series go on after "
+            "it. If it heads another table, save the two apart."
+        )

@@ -1,19 +1,24 @@
 """Long tables, such as SDMX-CSV: a row for each series and period, and one column of values."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
-from jaxecon.errors import DataError, listing, suggest
+from jaxecon.errors import DataError, listing, suggest, warn
 from jaxecon.files import labels
 from jaxecon.files.find_periods import SEARCH_ROWS
 from jaxecon.files.frequencies import of_one_frequency
 from jaxecon.files.grid import Cell, Grid, check_size
 from jaxecon.files.numerals import is_number
+from jaxecon.files.period_column import PeriodColumn, check_turn_of_year, period_column
 from jaxecon.files.read_options import ReadOptions
 from jaxecon.files.series_block import Name, SeriesBlock, joined
 
 _VALUE = re.compile(r"obs[ _]?value|value|valor|valeur|valore|wert", re.IGNORECASE)
 _SCALE = ("UNIT_MULT", "SCALAR_FACTOR", "POWERCODE")  # of SDMX, Statistics Canada and the OECD
+
+Series: TypeAlias = Collection[list[int]]  # the rows of each series
 
 
 def long_table(grid: Grid, options: ReadOptions) -> SeriesBlock | None:
@@ -24,12 +29,12 @@ def long_table(grid: Grid, options: ReadOptions) -> SeriesBlock | None:
     if (heading := _value_heading(grid, options)) is None:
         return None
     headings = [grid.text(heading.row, column) for column in range(len(grid.rows[heading.row]))]
-    if (times := _period_column(grid, heading, headings)) is None:
+    if (times := _period_column(grid, heading, headings, options.period_column)) is None:
         return None
     body = _body(grid, heading, times)
     rows = [row for row in body if labels.is_period(times.texts[row])]
     repeats = len({times.texts[row] for row in rows}) < len(rows)
-    if not (options.say_long or repeats or heading.text.upper() == "OBS_VALUE"):
+    if not (options.say_long or repeats or _code(heading.text) == "OBS_VALUE"):
         return None
     for row in sorted(set(body) - set(rows)):
         if is_number(grid.cell(row, heading.column)):
@@ -41,7 +46,15 @@ def long_table(grid: Grid, options: ReadOptions) -> SeriesBlock | None:
         keys = [_column_named(grid, headings, name) for name in options.name_columns]
     else:
         keys = _key_columns(grid, rows, headings, heading.column, times)
-    _check_scales(grid, rows, keys, headings)
+    series: dict[tuple[str, ...], list[int]] = {}
+    for row in rows:
+        series.setdefault(tuple(grid.text(row, column) for column in keys), []).append(row)
+    for own in series.values():
+        check_turn_of_year(grid, times, own)
+    _check_scales(grid, series.values(), headings)
+    if not options.name_columns:
+        unread = _unread_columns(headings, heading.column, [*keys, *times.columns])
+        _warn_of_changes(grid, series.values(), {column: headings[column] for column in unread}, options)
     return _widen(grid, rows, keys, heading, times)
 
 
@@ -53,30 +66,36 @@ def _value_heading(grid: Grid, options: ReadOptions) -> Name | None:
         if options.value_column is not None:
             names = [name for name in names if name.text == options.value_column]
         else:
-            names = [name for name in names if _VALUE.fullmatch(name.text)]
+            names = [name for name in names if _VALUE.fullmatch(name.text) or _code(name.text) == "OBS_VALUE"]
         if names:
-            return max(names, key=lambda name: name.text.upper() == "OBS_VALUE")
+            return max(names, key=lambda name: _code(name.text) == "OBS_VALUE")
     return None
 
 
-def _period_column(grid: Grid, heading: Name, headings: list[str]) -> labels.PeriodColumn | None:
+def _code(heading: str) -> str:
+    """SDMX lets a heading add a label to its code, as in "OBS_VALUE:Observation value"."""
+    return heading.partition(":")[0].strip().upper()
+
+
+def _period_column(grid: Grid, heading: Name, headings: list[str], chosen: str | None) -> PeriodColumn | None:
     """Of the columns that hold periods, the one with a heading of time, and of those the finest."""
     sample = range(heading.row + 1, min(len(grid.rows), heading.row + SEARCH_ROWS))
     found = []
     for column, text in enumerate(headings):
         cells = [grid.text(row, column) for row in sample]
         count = sum(map(labels.is_period, cells))
-        if column != heading.column and count and (labels.names_time(text) or 2 * count > len(cells)):
-            found.append(labels.period_column(grid, column))
+        likely = labels.names_time(text) or 2 * count > len(cells) if chosen is None else text == chosen
+        if column != heading.column and count and likely:
+            found.append(period_column(grid, column))
 
-    def rank(times: labels.PeriodColumn) -> tuple[bool, bool, int]:
+    def rank(times: PeriodColumn) -> tuple[bool, bool, int]:
         text = headings[times.columns[0]]
-        return text.upper() == "TIME_PERIOD", labels.names_time(text), len(set(times.texts))
+        return _code(text) == "TIME_PERIOD", labels.names_time(text), len(set(times.texts))
 
     return max(found, key=rank, default=None)
 
 
-def _body(grid: Grid, heading: Name, times: labels.PeriodColumn) -> range:
+def _body(grid: Grid, heading: Name, times: PeriodColumn) -> range:
     """The rows under the headings, without a closing total, whose sum of years may pass for a year.
 
     A series that is named Total has other rows, or shares its period with another series.
@@ -103,9 +122,7 @@ def _column_named(grid: Grid, headings: list[str], name: str) -> int:
     return headings.index(name)
 
 
-def _key_columns(
-    grid: Grid, rows: list[int], headings: list[str], values: int, times: labels.PeriodColumn
-) -> list[int]:
+def _key_columns(grid: Grid, rows: list[int], headings: list[str], values: int, times: PeriodColumn) -> list[int]:
     """The columns that tell the series apart. One that only repeats an earlier one, as a label does a code, is not.
 
     Columns after the values describe single observations in SDMX, so they count only while periods still repeat.
@@ -114,7 +131,7 @@ def _key_columns(
     keys = []
     series: list[tuple[str, ...]] = [()] * len(rows)
     for column, text in enumerate(headings):
-        describes_values = labels.names_remarks(text) or text.upper() in _SCALE
+        describes_values = labels.names_remarks(text) or _code(text) in _SCALE
         if column in (values, *times.columns) or not text or labels.names_time(text) or describes_values:
             continue
         if column > values and len(set(zip(series, periods, strict=True))) == len(rows):
@@ -132,20 +149,54 @@ def _key_columns(
     return keys
 
 
-def _check_scales(grid: Grid, rows: list[int], keys: list[int], headings: list[str]) -> None:
+def _first_change(grid: Grid, series: Series, column: int) -> tuple[int, int] | None:
+    """Two rows of one series that differ in a column. An empty cell says nothing."""
+    for rows in series:
+        filled = [row for row in rows if grid.cell(row, column) != ""]
+        for row in filled:
+            if grid.cell(row, column) != grid.cell(filled[0], column):
+                return filled[0], row
+    return None
+
+
+def _change(grid: Grid, heading: str, column: int, first: int, row: int) -> str:
+    earlier = f"{grid.text(first, column):.60} for the same series in {grid.place(first, column)}"
+    return f"{heading} is {grid.text(row, column):.60}, but {earlier}."
+
+
+def _check_scales(grid: Grid, series: Series, headings: list[str]) -> None:
     """Values are read as they stand, so a series must not be in thousands in one period and in millions in another."""
-    for column in (column for column, text in enumerate(headings) if text.upper() in _SCALE):
-        first_rows: dict[tuple[str, ...], int] = {}
-        for row in (row for row in rows if grid.text(row, column)):
-            first = first_rows.setdefault(tuple(grid.text(row, key) for key in keys), row)
-            if (scale := grid.text(row, column)) != (earlier := grid.text(first, column)):
-                raise grid.error(
-                    row,
-                    column,
-                    f"{headings[column]} is {scale:.60}, but {earlier:.60} for the same series in "
-                    f"{grid.place(first, column)}. Bring its values to one scale, or add {headings[column]} to "
-                    "name_columns= to read each scale as a series.",
-                )
+    for column, heading in enumerate(headings):
+        if _code(heading) in _SCALE and (change := _first_change(grid, series, column)):
+            first, row = change
+            fix = f"Bring its values to one scale, or add {heading} to name_columns= to read each scale as a series."
+            raise grid.error(row, column, f"{_change(grid, heading, column, first, row)} {fix}")
+
+
+def _unread_columns(headings: list[str], values: int, read: list[int]) -> list[int]:
+    """The columns that give nothing to the result, other than times, and remarks on the values before them."""
+    return [
+        column
+        for column, text in enumerate(headings)
+        if text and column not in (values, *read) and not labels.names_time(text)
+        if column < values or not labels.names_remarks(text)
+    ]
+
+
+def _warn_of_changes(grid: Grid, series: Series, unread: dict[int, str], options: ReadOptions) -> None:
+    """A column that changes within a series may tell two series apart that share no period, or hold other values."""
+    for column, heading in unread.items():
+        if (change := _first_change(grid, series, column)) is None:
+            continue
+        first, row = change
+        if not is_number(grid.cell(row, column)):
+            fix = "Pass name_columns= with the columns that name the series, and this among them if it does."
+        elif options.value_column is None:
+            fix = "Pass value_column= with the heading of the values, or name_columns= if this names the series."
+        else:
+            continue
+        found = _change(grid, heading, column, first, row)
+        warn(f"{grid.what}, {grid.place(row, column)}: {found} That column was not read. {fix}")
 
 
 @dataclass(frozen=True)
@@ -158,7 +209,7 @@ class _Widened(Grid):
         return self.places[row, column]
 
 
-def _widen(grid: Grid, rows: list[int], keys: list[int], heading: Name, times: labels.PeriodColumn) -> SeriesBlock:
+def _widen(grid: Grid, rows: list[int], keys: list[int], heading: Name, times: PeriodColumn) -> SeriesBlock:
     """A row for each period, and after the column of periods one for each series."""
     row_of: dict[str, int] = {}
     names: dict[tuple[str, ...], Name] = {}

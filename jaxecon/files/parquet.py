@@ -14,7 +14,7 @@ from jaxecon.files.write import plain_rows
 from jaxecon.periods.calendar import Calendar
 
 
-def cells(content: bytes, name: str) -> tuple[Grid, Calendar | None]:
+def cells(content: bytes, name: str, period_column: str | None) -> tuple[Grid, Calendar | None]:
     """The cells of a Parquet file, and the calendar of its periods if they are typed as such."""
     try:
         import pyarrow.parquet
@@ -26,18 +26,38 @@ def cells(content: bytes, name: str) -> tuple[Grid, Calendar | None]:
         check_size(name, about.num_rows, about.num_columns, about.num_rows * about.num_columns)
         check_unpacked(name, sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)))
         frame = pd.read_parquet(pyarrow.BufferReader(content), engine="pyarrow")
-        index = frame.index
-        counter = index.name is None and index.dtype.kind in "iu" and len(index) > 0 and index.min() < 1000
-        if counter and (column := _typed_periods(frame)) is not None:
+        counter = _counts_rows(frame)
+        if counter and period_column is None and (column := _typed_periods(frame)) is not None:
             frame = frame.set_index(column).rename_axis("period")
             counter = False
         for i, (_, own) in enumerate(list(frame.items())):
             if own.dtype == object:
                 frame.isetitem(i, own.map(lambda cell: float(cell) if isinstance(cell, decimal.Decimal) else cell))
         rows = [[typed_cell(value) for value in row[1 if counter else 0 :]] for row in plain_rows(frame)]
-        levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-        typed = [part for part in (*levels, frame.columns) if isinstance(part, pd.PeriodIndex) and part.freq.n == 1]
-    return Grid(name, rows, list(range(1, len(rows) + 1))), Calendar.of(typed[0]) if typed else None
+        typed = _stored_periods(frame, period_column)
+    return Grid(name, rows, list(range(1, len(rows) + 1))), None if typed is None else Calendar.of(typed)
+
+
+def _counts_rows(frame: pd.DataFrame) -> bool:
+    """Whether the index is pandas' own count of the rows, or a slice of that count, and not years."""
+    index = frame.index
+    if index.name is not None or index.dtype.kind not in "iu" or len(index) == 0:
+        return False
+    dated = any(isinstance(kind, pd.PeriodDtype) or kind.kind == "M" for kind in frame.dtypes)
+    return index.min() < 1000 or (dated and not labels.are_years([str(index.min()), str(index.max())]))
+
+
+def _stored_periods(frame: pd.DataFrame, period_column: str | None) -> pd.PeriodIndex | None:
+    """The periods that are typed as such: in the index, the headings, or else a column of a table that has no other."""
+    parts = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    columns = [pd.Index(own) for _, own in frame.items() if isinstance(own.dtype, pd.PeriodDtype)]
+    if period_column is not None:
+        parts = [part for part in parts + columns if str(part.name) == period_column]
+    elif any(labels.is_period(str(part[0])) for part in parts if len(part)):
+        parts.append(frame.columns)
+    else:
+        parts += [frame.columns, *columns]
+    return next((part for part in parts if isinstance(part, pd.PeriodIndex) and part.freq.n == 1), None)
 
 
 def _typed_periods(frame: pd.DataFrame) -> Any:

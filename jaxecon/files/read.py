@@ -38,6 +38,7 @@ def read_data(
     value_column: str | None = None,
     name_columns: str | Iterable[str] | None = None,
     time_zone: str | None = None,
+    period_column: str | None = None,
 ) -> pd.DataFrame:
     """Read the time series of a table or a workfile.
 
@@ -63,6 +64,7 @@ def read_data(
         value_column: The heading of the values in a long table, which has a row for each series and period.
         name_columns: The headings of the columns that name the series of a long table. Their cells are joined by "_".
         time_zone: The zone, such as "Europe/Berlin", whose days are meant by dates that were stored with a time in UTC.
+        period_column: The heading of the periods, if several columns hold periods or dates.
 
     Returns:
         A float64 column for each series, on consecutive periods, oldest first. What is missing is NaN.
@@ -81,6 +83,7 @@ def read_data(
         value_column=value_column,
         name_columns=[str(column) for column in none_or_many(name_columns)],
         time_zone=time_zone,
+        period_column=None if period_column is None else str(period_column),
     )
 
     content = read_bytes(name)
@@ -93,18 +96,17 @@ def read_data(
     if (workfile := read_workfile(content, name)) is not None:
         layout = {"header": header, "value_column": value_column, "name_columns": name_columns}
         spelling = {"day_first": day_first, "decimal": decimal, "encoding": encoding, "flags": options.flags or None}
-        _warn_of_idle(name, **layout, **spelling, time_zone=time_zone)
+        _warn_of_idle(name, **layout, **spelling, time_zone=time_zone, period_column=period_column)
         return chosen_series(workfile, name, options.variables, options.calendar, options.missing)
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
-        grid, stored = parquet.cells(content, name)
+        grid, stored = parquet.cells(content, name, options.period_column)
         if stored and options.calendar not in (None, stored):
             warn(f"{name} stores {stored.name} periods, which frequency= overrides. Leave it out to keep them.")
         return _table(name, [grid], replace(options, calendar=options.calendar or stored))
 
     text, assumed = decode(content, name, encoding)
     del content
-    usual = not (options.header or options.missing or options.say_long) and variables is None and decimal != ","
-    if usual and (plain := read_plain(text)):
+    if options.leave_layout_open and (plain := read_plain(text)):
         frame = frame_of_plain(name, plain, options)
     else:
         frame = _table(name, [delimited.split(text, name)], options)

@@ -22,6 +22,7 @@ class ReadOptions:
     value_column: str | None
     name_columns: list[str]
     time_zone: str | None
+    period_column: str | None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -37,6 +38,12 @@ class ReadOptions:
                 zoneinfo.ZoneInfo(self.time_zone)
             except (KeyError, ValueError, TypeError, OSError):
                 raise DataError(f'time_zone={self.time_zone!r} is not a zone such as "Europe/Berlin".') from None
+
+    @property
+    def leave_layout_open(self) -> bool:
+        """Whether nothing is said that the quick reader would overlook."""
+        names_columns = self.say_long or self.period_column is not None or self.variables is not None
+        return not (names_columns or self.header or self.missing or self.decimal == ",")
 
     @property
     def say_long(self) -> bool:

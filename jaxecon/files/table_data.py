@@ -159,6 +159,8 @@ def _values(blocks: list[SeriesBlock], options: ReadOptions) -> list[np.ndarray]
         block = blocks[which]
         row, column = divmod(i - (int(ends[which - 1]) if which else 0), len(block.columns))
         place = grid.place(block.rows[row], block.columns[column])
+        if len(block.columns) > 1 and not any(map(is_number, block.cells(column))):
+            message += " If it is no series, pass variables= with those that are."
         return DataError(f"{grid.what}, {place} ({block.names[column].text:.60} in {block.periods[row]}): {message}")
 
     cells = [grid.cell(row, column) for block in blocks for row in block.rows for column in block.columns]

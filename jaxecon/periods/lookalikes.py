@@ -1,7 +1,8 @@
-"""Labels that each look like a month, and together are something else: fiscal years, or numbered quarters."""
+"""Labels that together mean something else than each does alone: fiscal years, numbered quarters, decimal months."""
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,3 +31,22 @@ def numbers_parts(labels: Sequence[object], months: Sequence[Numbered], per_year
     as_months = np.diff(sorted(12 * month.year + month.number for month in months))
     as_parts = np.diff(sorted(per_year * month.year + month.number for month in months))
     return len(months) > 1 and bool((as_months % (12 // per_year)).any() or (as_parts == 1).all())
+
+
+def with_last_zeros(labels: Sequence[Any]) -> list[Any]:
+    """A spreadsheet takes 2020.10 for a number, and drops its zero. A neighbour, 2020.09 or 2020.11, shows that."""
+    if not all(isinstance(label, str) and re.fullmatch(r"[0-9]{4}\.[0-9]?[1-9]", label) for label in labels):
+        return list(labels)
+    known = set(labels)
+    for label in known:
+        year, number = label.split(".")
+        neighbours = {f"{year}.{10 * int(number) + step:02}" for step in (-1, 1)}
+        if len(number) == 1 and not neighbours & known:
+            return list(labels)
+    return [label.ljust(7, "0") for label in labels]
+
+
+def end_quarters(labels: Sequence[object]) -> bool:
+    """Whether labels such as 2020.03, 2020.06 name quarters by their last months, as New Zealand's do."""
+    endings = {str(label)[4:] for label in labels}
+    return len(endings) > 1 and endings <= {".03", ".06", ".09", ".12"}

@@ -43,7 +43,19 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember décembre decembre dicembre diciembre dezembro",
 )
-_PER_YEAR = {"h": 2, "s": 2, "q": 4, "t": 4, "k": 4, "qtr": 4, "quarter": 4, "m": 12, "w": 52}
+_PER_YEAR = {
+    "h": 2,
+    "s": 2,
+    "q": 4,
+    "t": 4,
+    "k": 4,
+    "qtr": 4,
+    "quarter": 4,
+    "quartal": 4,
+    "trimestre": 4,
+    "m": 12,
+    "w": 52,
+}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 _YEAR = r"(?P<year>[0-9]{4})"
@@ -63,7 +75,7 @@ _FORMS = (
     rf"(?P<first>[0-9]{{1,2}})(?P<gap>[-/.]) ?(?P<second>[0-9]{{1,2}})(?P=gap) ?{_YEAR}{_TIME}",
     rf"{_LETTER} ?{_NUMBER}{_GAP}{_YEAR}",
     rf"{_NUMBER}\.? ?{_LETTER}{_GAP}{_YEAR}",
-    rf"{_YEAR}{_GAP}{_NUMBER}{_LETTER}",
+    rf"{_YEAR}{_GAP}{_NUMBER}\.? ?{_LETTER}",
     rf"{_YEAR}{_GAP}(?P<roman>i|ii|iii|iv)",
     rf"{_WORD}{_GAP}{_YEAR}",
     rf"{_YEAR}{_GAP}{_WORD}\.?",

@@ -65,7 +65,7 @@ class Timeline:
     def _labels(self, labels: list[Any]) -> tuple[Calendar, np.ndarray]:
         if spell(labels[0]) is None and (calendar := calendar_of(labels[0])):
             return self._each(self._expect(calendar), labels)
-        spelled: list[Any] = [spell(label) for label in labels]
+        spelled: list[Any] = [spell(label) for label in lookalikes.with_last_zeros(labels)]
         if starts := lookalikes.fiscal_starts(labels):
             annual = self.calendar.per_year == 1 if self.calendar else 0 < max(starts) - min(starts) < 12
             if annual or None in spelled:
@@ -87,6 +87,8 @@ class Timeline:
                 return self._each(calendar, pairs)
             if self.in_file:
                 return self._months(self._each(MONTHLY, pairs)[1])
+        if self.in_file and self.calendar in (None, QUARTERLY) and lookalikes.end_quarters(labels):
+            return self._each(QUARTERLY, [(year, month // 3) for year, month in pairs])
         return self._each(self._frequency(spelled, labels), pairs)
 
     def _fiscal_years(self, starts: list[int], example: object) -> tuple[Calendar, np.ndarray]:

@@ -14,16 +14,6 @@ from jaxecon.files.read import read_data
 from jaxecon.files.write import write_data
 from jaxecon.periods.table import Table
 
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "data.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
-        return read_data(tmp_path / "data.csv", **options)
-
-    return read
-
-
 QUARTERS = {
     "sdmx": (
         "freq,item,label,TIME_PERIOD,OBS_VALUE,OBS_FLAG|Q,x,X,2019-Q4,1,|Q,y,Y,2019-Q4,3,|Q,x,X,2020-Q1,2,p|"

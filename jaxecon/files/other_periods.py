@@ -1,0 +1,75 @@
+"""Further columns of periods in a table: another spelling of the same ones, or a sign that the table is not as read."""
+
+import datetime
+import itertools
+from collections.abc import Sequence
+
+from jaxecon.errors import warn
+from jaxecon.files import labels
+from jaxecon.files.grid import Grid
+from jaxecon.files.numerals import is_number
+from jaxecon.files.period_column import PeriodColumn
+from jaxecon.files.series_block import Name
+from jaxecon.periods import spelling
+
+
+def without_other_periods(
+    grid: Grid, times: PeriodColumn, rows: list[int], names: list[Name], chosen: bool
+) -> list[Name]:
+    """The names that are series. A column of years is one, as a model may read it as a trend.
+
+    Periods that disagree with `times` give a warning, unless the user has `chosen` those.
+    """
+    series = []
+    for name in names:
+        cells = {row: text for row in rows if (text := labels.bare(grid.text(row, name.column)))}
+        holds_periods = _are_periods(name.text, list(cells.values()))
+        if not holds_periods or all(map(is_number, cells.values())):
+            series.append(name)
+        if holds_periods and not chosen:
+            _warn_of_discord(grid, times, name, cells)
+    return series
+
+
+def _are_periods(heading: str, texts: list[str]) -> bool:
+    """Plain numbers are periods only under a heading of time, or if three or more count the years."""
+    if not texts or not all(map(labels.is_period, texts)):
+        return False
+    if labels.names_time(heading) or not any(map(is_number, texts)):
+        return True
+    if len(texts) < 3 or not labels.are_years(texts):
+        return False
+    return {abs(int(one) - int(other)) for one, other in itertools.pairwise(texts)} == {1}
+
+
+def _warn_of_discord(grid: Grid, times: PeriodColumn, name: Name, cells: dict[int, str]) -> None:
+    row = next((row for row, text in cells.items() if not _agree(times.texts[row], text)), None)
+    if row is not None:
+        fix = "" if grid.turned else " To settle which periods are read, pass period_column= with their heading."
+        warn(
+            f"{grid.what}, {grid.place(row, name.column)}: {name.text:.60} has the period {cells[row]}, where all "
+            f"series were read as of {times.texts[row]}. If another table begins there, save the two apart.{fix}"
+        )
+
+
+def _agree(one: str, other: str) -> bool:
+    """Whether two labels share a month. Two days must be the same one."""
+    first = spelling.parse(one)
+    second = spelling.parse(other)
+    if first is None or second is None:
+        return one[:4] == other[:4]
+    if isinstance(first, datetime.date) and isinstance(second, datetime.date):
+        return first == second
+    return first.year == second.year and not set(_months(first)).isdisjoint(_months(second))
+
+
+def _months(period: spelling.Spelled) -> Sequence[int]:
+    """The months of its year that a period may touch."""
+    if isinstance(period, datetime.date):
+        return [period.month]
+    if isinstance(period, spelling.DayAndMonth):
+        return [period.first, period.second]
+    if period.per_year not in (2, 4, 12):
+        return range(1, 13)
+    length = 12 // period.per_year
+    return range((period.number - 1) * length + 1, period.number * length + 1)
