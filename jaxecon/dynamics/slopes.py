@@ -56,7 +56,7 @@ class Slopes:
     """`cells` lists the (column, shift) of each lag and lead. `values` has a row of all slopes for each period."""
 
     def __init__(self, run: Run, paths: np.ndarray, periods: slice = slice(None)) -> None:
-        self._entries = entries = _entries(run.system)
+        self._entries = entries = _entries(run.program.system)  # whose graph evaluates the nodes
         self._order = np.array(run.system.order)
         exogenized = run.arrays.exogenized[periods]
         read = run.reader(paths)

@@ -122,7 +122,11 @@ class Program:
             return self._tapes.layout
 
     def evaluated(self, roots: tuple[int, ...], read: Callable[[Leaf], Any], periods: int) -> np.ndarray:
-        """The (periods, roots) values of nodes of the model's graph that are asked for again and again, in NumPy."""
+        """The (periods, roots) values of nodes that are asked for again and again, in NumPy.
+
+        They must be nodes of `self.system`. Equal models share a program, but each graph numbers what is added to it,
+        such as derivatives, in the order of its own use.
+        """
         if self.lowering is not NATIVE:
             return np.asarray(self.system.graph.evaluate(roots, read, (periods,)))
         with GRAPH_LOCK:
