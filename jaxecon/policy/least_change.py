@@ -166,17 +166,34 @@ def _unbounded(slopes: np.ndarray, effect: np.ndarray, target_weights: np.ndarra
     """With R^-1 J C^-1 = U s V', the closest changes are those with s V' C x = b. The rank owes nothing to units."""
     scaled = Equilibrated.of(slopes)
     left, sizes, right = scaled.decomposed()
-    if len(sizes) == len(slopes):
-        wanted = left.T @ (effect / scaled.rows)
-    else:
-        roots = np.sqrt(target_weights)
-        wanted = np.linalg.lstsq((roots * scaled.rows)[:, None] * left, roots * effect, rcond=0)[0]
+    if len(sizes) < len(slopes):
+        closest = _closest(slopes, effect, target_weights, right)
+        if len(sizes) == len(weights):  # no other comes as close
+            return closest
+        effect = slopes @ closest
+    wanted = left.T @ (effect / scaled.rows)
     conditions = left.T @ scaled.matrix * scaled.columns  # s V' C
     change = np.zeros(len(weights))
     if len(sizes) < len(weights):
         change = _shortest(conditions / np.sqrt(weights), wanted) / np.sqrt(weights)
     # What is left to do: all of it if the change is unique, and else what rounding has lost.
     return change + right.T @ ((wanted - conditions @ change) / sizes) / scaled.columns
+
+
+def _closest(slopes: np.ndarray, effect: np.ndarray, target_weights: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """A change that comes closest to the effect, in as many independent cells as V' has rows.
+
+    U spans the same as their columns of J, but loses digits where the weights S differ from the scales R.
+    """
+    from scipy.linalg import qr
+
+    independent = qr(right, mode="r", pivoting=True)[1][: len(right)]
+    roots = np.sqrt(target_weights)
+    basis = roots[:, None] * slopes[:, independent]
+    norms = np.linalg.norm(basis, axis=0)
+    change = np.zeros(slopes.shape[1])
+    change[independent] = np.linalg.lstsq(basis / norms, roots * effect, rcond=0)[0] / norms
+    return change
 
 
 def _shortest(matrix: np.ndarray, wanted: np.ndarray) -> np.ndarray:

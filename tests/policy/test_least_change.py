@@ -10,7 +10,7 @@ from scipy.optimize import brentq, lsq_linear
 from jaxecon.policy.least_change import LeastChange
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), 543, 1535, 2627])  # the last are badly scaled
 def test_random_problems_in_any_units(seed):
     """A tiny ridge makes SciPy's bounded least squares prefer the least change. Whole numbers give ties."""
     random = np.random.default_rng(seed)
