@@ -46,6 +46,12 @@ def one_period(
     return fit, *linearisation_point(run)
 
 
+def exogenized_in_words(run: Run) -> str:
+    """For a title. What is exogenized in the one period counts as so for good, which can change a verdict."""
+    names = [name for name, held in zip(run.model.endogenous, run.arrays.exogenized[0], strict=True) if held]
+    return f", with {listing(names)} exogenized for good" if names else ""
+
+
 def shifts_read(run: Run, endogenous: bool) -> list[tuple[int, int]]:
     """(column, lag) of the dated endogenous variables, or of the exogenous ones, that solved equations read.
 

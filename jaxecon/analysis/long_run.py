@@ -12,7 +12,7 @@ import pandas as pd
 
 from jaxecon.analysis.companion import Dynamics, Relative
 from jaxecon.analysis.delta import DeltaMethod
-from jaxecon.analysis.linearise import cells_at, one_period, shifts_read
+from jaxecon.analysis.linearise import cells_at, exogenized_in_words, one_period, shifts_read
 from jaxecon.analysis.multipliers import Multipliers
 from jaxecon.dynamics.growth import IN_LEVELS, growth_factors
 from jaxecon.dynamics.pencil import ON_CIRCLE
@@ -133,7 +133,8 @@ def long_run_multipliers(
     quantity = Relative(response, tuple(sources.tolist()), transfer.shifts) if relative else response
     delta = DeltaMethod(fit, run, paths, _LongRun(quantity, transfer), points, lanes=response.cells.size)
     scale = "relative to the growth path" if dynamics.relative else "in levels"
-    return Multipliers(matrix, f"Long-run multipliers {scale}, linearised in {run.label(0)}", delta)
+    title = f"Long-run multipliers {scale}, linearised in {run.label(0)}{exogenized_in_words(run)}"
+    return Multipliers(matrix, title, delta)
 
 
 def _linearised(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxecon.analysis.companion import Dynamics
 from jaxecon.analysis.delta import missing_errors
-from jaxecon.analysis.linearise import one_period
+from jaxecon.analysis.linearise import exogenized_in_words, one_period
 from jaxecon.analysis.stability import Verdict
 from jaxecon.display import Result, Summary
 from jaxecon.dynamics.determinacy import count_of
@@ -47,6 +47,7 @@ class Roots(Result):
     _period: Any
     _verdict: Verdict
     _along_growth: Verdict | None  # beside roots in levels that growth may explain
+    _exogenized: str = ""
 
     @property
     def modulus_derivatives(self) -> pd.DataFrame:
@@ -104,7 +105,7 @@ class Roots(Result):
         moving = self.table[self.table["modulus"] > 0]
         zeros = f" Zero roots, not shown: {len(self.table) - len(moving)}." * (len(moving) < len(self.table))
         title = f"Characteristic roots in {self._period},{_RELATIVE if self.relative else ' in levels'}"
-        return Summary(title, [("", self.verdict + zeros), ("", moving)], whole=False)
+        return Summary(title + self._exogenized, [("", self.verdict + zeros), ("", moving)], whole=False)
 
 
 @takes_scenario
@@ -155,7 +156,8 @@ def roots(
     along_growth = _along_growth(dynamics) if doubtful else None
     names = list(run.system.column)
     growing = tuple(names[column] for column in np.flatnonzero(dynamics.sources != IN_LEVELS)) * dynamics.relative
-    return Roots(table, by_coefficient, dynamics.relative, growing, run.index[0], verdict, along_growth)
+    exogenized = exogenized_in_words(run)
+    return Roots(table, by_coefficient, dynamics.relative, growing, run.index[0], verdict, along_growth, exogenized)
 
 
 def _table(fit: Fit, values: np.ndarray, simple: np.ndarray, derivatives: np.ndarray) -> pd.DataFrame:

@@ -25,7 +25,8 @@ def _within(where: str) -> Iterator[None]:
     try:
         yield
     except JaxeconError as error:
-        raise type(error)(f"{where}: {error}") from None
+        message = str(error).replace("sample=(first, last)", "sample = [FIRST, LAST]")
+        raise type(error)(f"{where}: {message}") from None
 
 
 def run_round(args: Args) -> None:

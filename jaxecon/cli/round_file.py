@@ -27,7 +27,7 @@ _KEYS: dict[str, Any] = _RANGE | {
         "missing": (*_NAMES, *_NUMBER),
     },
     "keep_published": (bool, *_NAMES),
-    "estimate": {"method": (str, dict), "end": _PERIOD, "equations": _NAMES},
+    "estimate": {"method": (str, dict), "sample": (list, dict), "end": _PERIOD, "equations": _NAMES},
     "extend": {"default": (str, *_NUMBER, dict), "rules": (dict,)},
     "carry_residuals": {"equations": _NAMES, "periods": (int,), "decay": _NUMBER},
     "changes": _CHANGES,

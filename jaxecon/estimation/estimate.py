@@ -22,7 +22,7 @@ from jaxecon.model.model import Model, fold_case
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.arguments import Names, Span, names_of, number_between, whole_number
 from jaxecon.runs.dating import dated_model
-from jaxecon.runs.history import data_table
+from jaxecon.runs.history import data_table, warn_of_twins
 
 
 class _Default(str):
@@ -129,6 +129,7 @@ def estimate(
         unused.warn_of_no_equations(request, method, sample, instruments)
     unused.warn_of_start_values(start_values, list(guesses), estimator)
     unused.warn_of_ar_settings(settings, estimator)
+    warn_of_twins(model, table)
     warn_of_diagnostics(groups)
     warn_of_invented(data, table, estimator, request.samples)
 

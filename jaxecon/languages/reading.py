@@ -1,6 +1,7 @@
 """`read_model` and `parse_model`: the choice of a reader, and what a workfile adds to a model's text."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -116,6 +117,9 @@ def _read(
     old_style: bool,
 ) -> Model:
     text = checked_text(text, source)
+    if saved := re.match(r'\s*\{\s*"format":\s*"jaxecon-(fit|scenarios)"', text):
+        opening = 'load_fit, or in a round fit = "FILE"' if saved[1] == "fit" else "load_scenarios"
+        raise ModelError(f"{source} is no model text, but a file that jaxecon saved. Open it with {opening}.")
     if coefficients is not None and not text.strip():
         raise ModelError(f"{source} is empty")
     if format is None:

@@ -2,7 +2,7 @@
 
 import decimal
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -95,6 +95,12 @@ class Table:
         """The columns that `window` matches to none of these names."""
         used = set(self._positions(names).tolist())
         return [name for column, name in enumerate(self.names) if column not in used]
+
+    def twins(self, names: Iterable[str]) -> list[list[str]]:
+        """For those of these names that have any, their columns that differ only in letter case."""
+        if len(set(map(str.upper, self.names))) == len(self.names):  # the usual case, found quickly
+            return []
+        return [columns for name in names if len(columns := self._folded.get(_fold(name), [])) > 1]
 
     def _positions(self, names: Sequence[str]) -> np.ndarray:
         """The column of each name, or -1."""

@@ -1,5 +1,6 @@
 """The sections of a report. Each yields its parts in turn, so that a failure keeps those before it."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -11,13 +12,16 @@ from jaxecon.analysis.linearise import linearisation_point
 from jaxecon.analysis.multipliers import Multipliers
 from jaxecon.analysis.roots import roots
 from jaxecon.display import by_period
-from jaxecon.errors import ModelError, listing
+from jaxecon.errors import JaxeconError, ModelError, listing
 from jaxecon.model.model import system_of
 from jaxecon.montecarlo.stochastic import stochastic_simulate
 from jaxecon.reporting import inference, paths, structure
 from jaxecon.reporting.parts import Fold, Gallery, PageText, Part, facts, grid, picture
 from jaxecon.reporting.scope import Scope, connections
 from jaxecon.runs.perturbations import Cells, instrument_names
+from jaxecon.runs.takes_scenario import CHECKED
+from jaxecon.scenarios.new_data import joined
+from jaxecon.scenarios.state import own_data
 from jaxecon.simulation.derivatives import Directions, Response
 from jaxecon.simulation.deterministic import simulate
 from jaxecon.simulation.expectations import with_earlier_expectations
@@ -223,17 +227,41 @@ def _multipliers(scope: Scope) -> Iterator[Part]:
         yield Fold(title, parts, name == scope.instruments[0] or len(table) <= 18 * run.periods)
 
 
+def _point_of_roots(scope: Scope) -> tuple[pd.DataFrame, int, str]:
+    """The data, the period of the run, and where its lags come from.
+
+    The period is late, because the first of a forecast often holds published values, and so lacks their equations.
+    """
+    run = scope.run
+    known = int(np.isfinite(run.arrays.endogenous[run.inside]).all(axis=1).cumprod().sum())
+    if known < run.periods:
+        with contextlib.suppress(JaxeconError):
+            paths = run.frame(run.complete().solve(quiet=True).paths)
+            leads = max(run.system.longest_leads.values(), default=0)
+            return _with_solution(scope, paths), max(0, run.periods - 1 - leads), "solution"
+    return scope.data, max(0, known - 1), "data"
+
+
+def _with_solution(scope: Scope, paths: pd.DataFrame) -> pd.DataFrame:
+    run = scope.run
+    last = run.first + run.periods - 1
+    data = joined(own_data(scope.data, run.history.table, run.system.named, last), paths)
+    data.attrs[CHECKED] = True  # the arguments were judged on the whole range
+    return data
+
+
 def _roots(scope: Scope) -> Iterator[Part]:
-    run = scope.run  # in a forecast, the lags of later periods are not in the data
-    last = max(0, int(np.isfinite(run.arrays.endogenous[run.inside]).all(axis=1).cumprod().sum()) - 1)
-    arguments = (scope.fit, scope.data, run.index[last])
+    run = scope.run
+    data, last, source = _point_of_roots(scope)
+    arguments = (scope.fit, data, run.index[last])
     options = scope.options.keywords("terminal")
     result = roots(*arguments, **options)
     if result._along_growth is not None:  # in levels, growth alone puts roots outside the circle
         result = roots(*arguments, relative=True, **options)
     verdict = result._verdict.heading()  # the figures of the whole verdict are rounded, so they are given apart
     scale = "relative to its growth path" if result.relative else "in levels"
-    yield PageText(f"The model linearised in {run.label(last)}, {scale}, with lags from the data. {verdict}.")
+    point = f"{run.label(last)}, {scale}, with lags from the {source}{result._exogenized}"
+    yield PageText(f"The model linearised in {point}. {verdict}.")
     if result._verdict.saddle is not None:
         yield PageText(f"The Blanchard-Kahn count gives {result._verdict.saddle}.")
     elif np.isfinite(result.statistic):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxecon.errors import DataError, listing, suggest, warn
 from jaxecon.model.graph import Leaf
-from jaxecon.model.model import Model, series_tested_for_gaps, system_of
+from jaxecon.model.model import Model, notation_of, series_tested_for_gaps, system_of
 from jaxecon.model.translate import Computed
 from jaxecon.periods.calendar import Calendar, calendar_of
 from jaxecon.periods.table import Table
@@ -23,6 +23,15 @@ def data_table(data: pd.DataFrame, period: object = None) -> Table:
     """The user's data. A date or two may not show their frequency, and then the way `period` is written does."""
     few_dates = isinstance(data, pd.DataFrame) and isinstance(data.index, pd.DatetimeIndex) and len(data) < 3
     return Table.from_frame(data, "data", calendar_of(period) if few_dates else None)
+
+
+def warn_of_twins(model: Model, table: Table) -> None:
+    """Results are in capitals, so joining them with data in lower case gives each series twice."""
+    if notation_of(model).ignores_case and (twins := table.twins(system_of(model).named)):
+        warn(
+            f"the data have the columns {listing(' and '.join(columns) for columns in twins)}, and the model reads only"
+            " those in capitals. To make them one, use rename(columns=str.upper) before the tables are joined."
+        )
 
 
 class Gap(NamedTuple):

@@ -33,7 +33,13 @@ def noted(state: State, kind: str, name: str, first: int, last: int, change: str
     """The state with other fields, and one more assumption. Conditions from its first period on no longer hold."""
     line = Assumption(state.name, kind, name, state.calendar.label(first), state.calendar.label(last), change)
     fields.setdefault("conditions", tuple(each for each in state.conditions if each.period < first))
-    return replace(state, assumptions=(*state.assumptions, line), **fields)
+    dropped = [_dropped(state, each) for each in state.conditions if each not in fields["conditions"]]
+    return replace(state, assumptions=(*state.assumptions, *dropped, line), **fields)
+
+
+def _dropped(state: State, condition: Condition) -> Assumption:
+    period = state.calendar.label(condition.period)
+    return Assumption(state.name, "condition", condition.text, period, period, "dropped; its add-factors stay")
 
 
 def with_inputs(state: State, add_factors: pd.DataFrame | None, exogenize: Exogenize) -> State:

@@ -20,9 +20,8 @@ from jaxecon.simulation.deterministic import tracking_add_factors
 _PUBLISHED = "published"
 
 
-def joined(state: State, paths: pd.DataFrame) -> pd.DataFrame:
-    """The data with the solution inside."""
-    data = state.data
+def joined(data: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
+    """Data as `own_data` gives them, with the solution inside."""
     columns = list(dict.fromkeys([*data.columns, *paths.columns]))
     frame = data.reindex(index=data.index.union(paths.index), columns=columns)
     values = frame.to_numpy(float, copy=True)
@@ -46,12 +45,23 @@ def extended(state: State, rules: Mapping[str, Any] | None, default: Any) -> Sta
     for name, present in zip(names, known.T, strict=True):
         if present.any() and (first := table.first + int(np.flatnonzero(present)[-1]) + 1) <= last:
             groups.setdefault((first, repr(rules.get(name, default))), []).append(name)
+    _warn_of_extended(state, set(rules).intersection(names).difference(*groups.values()))
     for (first, _), members in groups.items():
         rule = _rule(rules.get(members[0], default))
         data = extend(state.data, end=calendar.period(last), variables=members, **rule)
         words = ", ".join(f"{value}" if key == "method" else f"{key} {value}" for key, value in rule.items())
         state = noted(state, "extended", ", ".join(members), first, last, words, data=data)
     return state
+
+
+def _warn_of_extended(state: State, idle: set[str]) -> None:
+    """The rules for the `idle` series have nothing left to fill in."""
+    invented = invented_periods(state.data, state.table())
+    if again := sorted(idle & invented.keys()):
+        warn(
+            f"the rule for {listing(again)} has no effect: an earlier extend has filled in the values. Give it to that"
+            " call, or move the series with adjust."
+        )
 
 
 def _rule(rule: Any) -> dict[str, Any]:

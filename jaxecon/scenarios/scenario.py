@@ -131,7 +131,7 @@ class Scenario(Result):
     @property
     def results(self) -> pd.DataFrame:
         """History, the exogenous series and the solution in one table, up to `end`."""
-        return new_data.joined(self._state, self._simulation.paths).loc[: self.end]
+        return new_data.joined(self._state.data, self._simulation.paths).loc[: self.end]
 
     def derive(self, name: str) -> "Scenario":
         """A copy whose baseline this scenario is: its `hold` measures distances from this solution.
@@ -270,7 +270,7 @@ class Scenario(Result):
 
     def _verb_arguments(self, solved: bool) -> dict[str, Any]:
         state = self._state
-        data = new_data.joined(state, self._simulation.paths) if solved else state.data.copy(deep=False)
+        data = new_data.joined(state.data, self._simulation.paths) if solved else state.data.copy(deep=False)
         data.attrs[CHECKED] = True
         new_data.warn_of_ragged_edge(state)
         arguments = {"fit": state.fit, "data": data, "start": self.start, "end": self.end, "terminal": state.terminal}

@@ -8,7 +8,7 @@ from jaxecon.estimation.fit import Fit, as_fit, estimation_of
 from jaxecon.model.model import Model
 from jaxecon.periods.calendar import PeriodLike
 from jaxecon.runs.doubts import warn_of_fixed_dates, warn_of_own_values
-from jaxecon.runs.history import data_table
+from jaxecon.runs.history import data_table, warn_of_twins
 from jaxecon.runs.options import Options
 from jaxecon.runs.run import Run
 from jaxecon.runs.unused import warn_unused
@@ -37,6 +37,7 @@ def prepare(
     first, periods = table.calendar.span(start, end)
     run = Run.over(fit.model, estimation.coefficients, table, first, periods, options, kind).complete()
     if not quiet:
+        warn_of_twins(run.model, table)
         warn_unused(run, data)
         warn_of_own_values(run)
         warn_of_fixed_dates(run)

@@ -58,3 +58,14 @@ def test_a_round_says_how_to_read_a_published_table(folder, run, klein):
     assert re.search(r"r\.toml, \[read\]: .*pass flags=", run("round june/r.toml", 1).err)
     (folder / "june" / "r.toml").write_text(text + '[read]\nflags = ["p"]\n')
     assert "90.00" in run("round june/r.toml").out
+
+
+def test_a_round_gives_a_sample_to_a_model_without_one(folder, run, klein):
+    (folder / "m.txt").write_text("y = c(1) + c(2) * g")
+    start = 'model = "../m.txt"\ndata = "../k.csv"\nstart = 1941\nend = 1941\nbriefing = { variables = "y" }\n'
+    write(folder, start + 'estimate = { method = "ols" }')
+    assert "give sample = [FIRST, LAST]" in run("round june/r.toml", 1).err
+    (folder / "june" / "r.toml").write_text(start + "estimate = { sample = [1925, 1940] }")
+    sample = klein.data.loc["1925":"1940"]
+    expected = np.polyval(np.polyfit(sample["g"], sample["y"], 1), klein.data["g"].iloc[-1])
+    assert f"{expected:.2f}" in run("round june/r.toml").out

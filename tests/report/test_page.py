@@ -246,3 +246,14 @@ def test_default_variables_and_instruments_leave_out_trends_and_dummies(klein):
     assert set(scope.main_instruments(run, Table.from_frame(data), ["w1"])) == {"w2", "t", "g"}
     dummies = data.assign(g=1.0, t=(data["time"] == 0) * 1.0, w2=data["time"].clip(0, 5) / 10)
     assert set(scope.main_instruments(run, Table.from_frame(dummies), ["w1"])) == {"cn", "i", "w1"}
+
+
+def test_the_roots_of_a_forecast_are_not_those_of_its_published_quarter(tmp_path, monkeypatch):
+    only(monkeypatch, "Roots")
+    model = je.parse_model("infl = 1.2 * infl(-1) + gap\ngap = 0.5 * gap(-1) + g")
+    data = pd.DataFrame({"infl": [1, 1.1], "gap": [0, np.nan], "g": 0.0}, index=[2023, 2024])
+    written = je.report(je.Scenario(model, data, 2024, 2027).extend().keep_published(), tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "linearised in 2027, in levels, with lags from the solution. Unstable" in page
+    assert "1.20000" in page
+    assert not written.warnings
