@@ -55,7 +55,7 @@ def table(axis: Axis, options: ReadOptions) -> SeriesBlock:
     names = [name for name in names_in(grid, tops, times.columns) if not _is_side_note(grid, name, rows)]
     for i in sorted(set(used) - {name.column for name in names}):
         _check_unnamed(grid, rows, i, before_periods=i < column)
-    names = without_other_periods(grid, times, rows, names, chosen=options.period_column is not None)
+    names = without_other_periods(grid, times, rows, names, options)
     columns = [name.column for name in names]
     if not columns:
         raise grid.error(top, column, "there are periods, but no series beside them.")

@@ -9,25 +9,30 @@ from jaxecon.files import labels
 from jaxecon.files.grid import Grid
 from jaxecon.files.numerals import is_number
 from jaxecon.files.period_column import PeriodColumn
+from jaxecon.files.read_options import ReadOptions
 from jaxecon.files.series_block import Name
 from jaxecon.periods import spelling
 
 
 def without_other_periods(
-    grid: Grid, times: PeriodColumn, rows: list[int], names: list[Name], chosen: bool
+    grid: Grid, times: PeriodColumn, rows: list[int], names: list[Name], options: ReadOptions
 ) -> list[Name]:
     """The names that are series. A column of years is one, as a model may read it as a trend.
 
-    Periods that disagree with `times` give a warning, unless the user has `chosen` those.
+    Periods that disagree with `times` are an error. They are a warning if they may be such a trend, or if the user
+    names the series to read, and they pass if the user names the column of periods.
     """
     series = []
     for name in names:
         cells = {row: text for row in rows if (text := labels.bare(grid.text(row, name.column)))}
         holds_periods = _are_periods(name.text, list(cells.values()))
-        if not holds_periods or all(map(is_number, cells.values())):
+        numeric = all(map(is_number, cells.values()))
+        if numeric or not holds_periods:
             series.append(name)
-        if holds_periods and not chosen:
-            _warn_of_discord(grid, times, name, cells)
+        if holds_periods and options.period_column is None:
+            may_pass = numeric or options.variables is not None
+            refuse = not may_pass or _opens_wanted_table(grid, times, name, names, options.variables)
+            _check_agreement(grid, times, name, cells, refuse)
     return series
 
 
@@ -42,14 +47,28 @@ def _are_periods(heading: str, texts: list[str]) -> bool:
     return {abs(int(one) - int(other)) for one, other in itertools.pairwise(texts)} == {1}
 
 
-def _warn_of_discord(grid: Grid, times: PeriodColumn, name: Name, cells: dict[int, str]) -> None:
+def _opens_wanted_table(
+    grid: Grid, times: PeriodColumn, name: Name, names: list[Name], variables: list[str] | None
+) -> bool:
+    """Whether the heading of the periods comes again, before a series that is to be read: `date, gdp, date, cpi`."""
+    if name.text != grid.text(name.row, times.columns[0]):
+        return False
+    return any(other.column > name.column and (variables is None or other.text in variables) for other in names)
+
+
+def _check_agreement(grid: Grid, times: PeriodColumn, name: Name, cells: dict[int, str], refuse: bool) -> None:
     row = next((row for row, text in cells.items() if not _agree(times.texts[row], text)), None)
-    if row is not None:
-        fix = "" if grid.turned else " To settle which periods are read, pass period_column= with their heading."
-        warn(
-            f"{grid.what}, {grid.place(row, name.column)}: {name.text:.60} has the period {cells[row]}, where all "
-            f"series were read as of {times.texts[row]}. If another table begins there, save the two apart.{fix}"
-        )
+    if row is None:
+        return
+    message = (
+        f"{name.text:.60} has the period {cells[row]}, where the periods of the table have {times.texts[row]}. "
+        "If another table begins there, save the two apart."
+    )
+    if not grid.turned and name.text != grid.text(name.row, times.columns[0]):
+        message += " To settle which periods are read, pass period_column= with their heading."
+    if refuse:
+        raise grid.error(row, name.column, message)
+    warn(f"{grid.what}, {grid.place(row, name.column)}: {message}")
 
 
 def _agree(one: str, other: str) -> bool:

@@ -89,10 +89,8 @@ def test_a_period_that_looks_like_a_note_is_not_dropped_in_silence(read, table, 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("date,x,,date,y|2020,1,,2018,5|2021,2,,2019,6", "line 2, column 4: date has the period 2018"),
         ("year,x,t,y|2020,1,2018,5|2021,2,2019,6|2022,3,2020,7", "t has the period 2018"),
         ("date,x,period,y|202001,1,202002,5|202002,2,202003,6", "period has the period 202002"),
-        ("date,x,d,y|2020-01-01,1,2020-01-01,5|2020-04-01,2,2020-02-01,6", "line 3, column 3"),
         (
             "Real,2020,2021,2022|x,1,2,3|z,3,4,5||Prices,2021,2022,2023|y,7,8,9",
             "line 5, column 2: Prices has the period 2021",
@@ -105,13 +103,36 @@ def test_a_second_table_is_not_read_as_the_first_in_silence(read, text, message)
         read(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,x,,date,y|2020,1,,2018,5|2021,2,,2019,6", "line 2, column 4: date has the period 2018"),
+        ("date,x,d,y|2020-01-01,1,2020-01-01,5|2020-04-01,2,2020-02-01,6", "line 3, column 3"),
+        ("Real,2020Q1,2020Q2|x,1,2|z,3,4||Prices,2021Q1,2021Q2|y,7,8", "line 5, column 2: Prices has the period"),
+    ],
+)
+def test_a_second_table_that_cannot_be_a_trend_is_refused(read, text, message):
+    with pytest.raises(DataError, match=f"{message}.*save the two apart"):
+        read(text)
+
+
+def test_of_two_tables_side_by_side_only_the_first_can_be_asked_for(read):
+    text = "date,x,date,y|2020Q1,1,2019Q1,5|2020Q2,2,2019Q2,6"
+    with pytest.warns(JaxeconWarning, match="save the two apart"):
+        assert values(read(text, variables="x")) == {"2020Q1": 1, "2020Q2": 2}
+    with pytest.raises(DataError, match="save the two apart"):
+        read(text, variables="y")
+
+
 @pytest.mark.parametrize("long", [False, True])
 def test_the_user_chooses_between_two_columns_of_periods(read, long):
     text = f"date,about,{'OBS_VALUE' if long else 'x'}|2020-04-30,2020Q1,1|2020-07-30,2020Q2,2"
     assert read(text, period_column="about").index.astype(str).tolist() == ["2020Q1", "2020Q2"]
     if not long:
-        with pytest.warns(JaxeconWarning, match="period_column="):
+        with pytest.raises(DataError, match="period_column="):
             read(text)
+        with pytest.warns(JaxeconWarning, match="period_column="):
+            read(text, variables="x")
     with pytest.raises(DataError, match="no periods under a heading abut"):
         read(text, period_column="abut")
     with pytest.raises(DataError, match="date heads two columns"):
