@@ -136,8 +136,13 @@ def _undefined(regression: Regression, node: int) -> Exception:
     history = regression.history
     sample = regression.sample
     who = f"an instrument of {regression.equation}"
+    leaves = graph.leaves([node])
+    for leaf in leaves:
+        # In EViews' lists of instruments, C is the constant.
+        if leaf.kind == "series" and leaf.name in ("c", "C") and np.isnan(regression.series(leaf, sample)).all():
+            return DataError(f"{who} reads {leaf.name}, which has no data in the sample. For the constant, write 1.")
     for part in sample.parts:
-        history.require(graph.leaves([node]), *part, who)
+        history.require(leaves, *part, who)
     values = graph.values([node], lambda leaf: regression.series(leaf, sample))
     t = int(np.argmin(np.isfinite(values[node])))
     cause = describe_fault(graph, first_fault(graph, node, values, t), values, t)

@@ -70,6 +70,11 @@ def test_an_endogenous_regressor_among_its_own_instruments(instruments, method):
         keynes(instruments, method)
 
 
+def test_the_constant_of_eviews_among_the_instruments_is_answered_with_ours():
+    with pytest.raises(je.DataError, match=r"reads c, .*For the constant, write 1"):
+        je.estimate(MODEL, DATA, "2sls", instruments="c; g; t; w2; TSLAG(p)")
+
+
 def test_an_endogenous_instrument_is_reported_and_a_predetermined_one_is_not():
     with pytest.warns(je.JaxeconWarning, match="instruments read the endogenous y without a lag"):
         keynes("1; h; LOG(y)")

@@ -185,7 +185,7 @@ def test_what_the_text_alone_cannot_say_gives_a_warning(quarters, alone):
         ('y = @during("2000 2001 if x>0")', "takes a date or pairs of dates"),
         ("y = eq.@coef(1)", "needs the estimates"),
         ("y = eq.@se", "only .@COEF"),
-        ("y = c + x", "needs an index"),
+        ("y = c + x", "needs an index.*a series cannot have that name"),
         ("y = x +", "expected a number"),
         ("y x", "expected '='"),
         ("3 = x", "holds no variable"),

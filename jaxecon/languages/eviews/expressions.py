@@ -145,7 +145,8 @@ class EViewsParser(Parser):
         if name in self._constants.scalars:
             return self._constant(token, name, self._constants.scalars[name])
         if name == "C" or name in self._constants.vectors:
-            self._fail(token, f"{name} is a vector of coefficients, and needs an index, as in {name}(1)")
+            advice = f"needs an index, as in {name}(1). In EViews' language a series cannot have that name"
+            self._fail(token, f"{name} is a vector of coefficients, and {advice}")
         return self._node(token, "NA") if name == "NA" else self._node(token, "variable", (), name)
 
     def _constant(self, token: Token, name: str, value: float) -> Expr:
