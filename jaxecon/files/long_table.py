@@ -1,6 +1,7 @@
 """Long tables, such as SDMX-CSV: a row for each series and period, and one column of values."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -52,6 +53,8 @@ def long_table(grid: Grid, options: ReadOptions) -> SeriesBlock | None:
     for own in series.values():
         check_turn_of_year(grid, times, own)
     _check_scales(grid, series.values(), headings)
+    for column in keys:
+        _warn_of_spellings(grid, [own[0] for own in series.values()], column)
     if not options.name_columns:
         unread = _unread_columns(headings, heading.column, [*keys, *times.columns])
         _warn_of_changes(grid, series.values(), {column: headings[column] for column in unread}, options)
@@ -171,6 +174,21 @@ def _check_scales(grid: Grid, series: Series, headings: list[str]) -> None:
             first, row = change
             fix = f"Bring its values to one scale, or add {heading} to name_columns= to read each scale as a series."
             raise grid.error(row, column, f"{_change(grid, heading, column, first, row)} {fix}")
+
+
+def _warn_of_spellings(grid: Grid, rows: list[int], column: int) -> None:
+    """A slip such as "de" or "DE." for "DE" takes a value out of its series, and starts another with it."""
+    first_rows: dict[str, int] = {}
+    for row in rows:
+        text = grid.text(row, column)
+        plain = unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+        first = first_rows.setdefault(plain, row)
+        if text != grid.text(first, column):
+            warn(
+                f"{grid.what}, {grid.place(row, column)}: {text!a:.60} is read as another series than "
+                f"{grid.text(first, column)!a:.60} in {grid.place(first, column)}. If they are one, spell them alike."
+            )
+            return
 
 
 def _unread_columns(headings: list[str], values: int, read: list[int]) -> list[int]:

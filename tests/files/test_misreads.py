@@ -65,6 +65,13 @@ def test_series_that_share_no_period_are_not_spliced_in_silence(read, text, colu
     assert values(read(text, name_columns=column), "FR") == {"2022": 68}
 
 
+@pytest.mark.parametrize("slip", ["r\u00e9", "R\u00c9.", "RE\u0301", "\uff32\u00c9"])
+def test_a_slip_in_a_name_does_not_split_a_series_in_silence(read, slip):
+    rows = [f"{name},{year},1" for name in ("R\u00c9", "y") for year in (2020, 2021, 2022)]
+    with pytest.warns(JaxeconWarning, match="line 8, column 1.*another series.*line 2, column 1"):
+        read("|".join(["id,year,value", *rows, f"{slip},2023,1"]))
+
+
 def test_a_second_column_of_values_is_not_dropped_in_silence(read):
     text = "id,year,value,volume|x,2020,1,5|x,2021,2,6|y,2020,3,7|y,2021,4,8"
     with pytest.warns(JaxeconWarning, match="volume is 6, but 5.*value_column="):
