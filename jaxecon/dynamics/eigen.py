@@ -99,8 +99,10 @@ def _merged(values: np.ndarray, overlap: np.ndarray, error: float) -> tuple[np.n
 
     distance = abs(values[:, None] - values) + np.diag(np.full(len(values), np.inf))
     # An error in the matrix moves a root by up to error / |w'v|, but that holds only as far as the next root.
-    first_order = 10 * error / np.maximum(abs(overlap), 1e-200)
-    doubt = np.minimum(first_order, 2 * distance.min(axis=1, initial=np.inf) + error)
+    # Two copies of a root may coincide by chance, and must still reach a third: no doubt is below the least move.
+    least_move = 10 * error
+    first_order = least_move / np.maximum(abs(overlap), 1e-200)
+    doubt = np.minimum(first_order, 2 * distance.min(axis=1, initial=np.inf) + least_move)
     _, clusters = connected_components(distance <= np.minimum.outer(doubt, doubt))
     simple = np.bincount(clusters)[clusters] == 1
     values = values.copy()

@@ -54,6 +54,11 @@ def test_repeated_roots_are_merged_and_spare_the_others(seed, defective):
     assert found.simple.sum() == 2
 
 
+def test_two_copies_that_coincide_are_merged_with_a_third_that_rounding_moved():
+    found = spectrum(np.diag([1, 1, 1 + 4e-15, 0.5]), np.ones((4, 4), bool))
+    assert found.simple.tolist() == [False, False, False, True]
+
+
 @pytest.mark.parametrize("times", [2, 3, 4, 5])
 @pytest.mark.parametrize("season", [1, 2, 4, 12])
 def test_repeated_seasonal_differences(times, season):
