@@ -138,3 +138,13 @@ def test_infeasible_constraints():
     found = solve(bowl, [0, 0], constraints=[lambda x: x[0] - 1, lambda x: 2 - x[0]])
     assert not found.feasible
     assert not found.converged
+
+
+def test_a_fall_that_rounding_hides_is_followed_by_its_slope():
+    def loss(x):
+        rounding = 1e-15 * (abs(x[1].real - 3) > 0)  # the start is a lucky low, which the slope does not show
+        return 1 + (x[0] - 1) ** 2 + 1e-12 * (x[1] - 2) ** 2 + rounding
+
+    end = solve(loss, [1, 3])
+    assert end.converged
+    assert_allclose(end.x, [1, 2], rtol=1e-5)

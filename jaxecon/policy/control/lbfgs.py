@@ -60,7 +60,9 @@ def _line_search(
         end_slope = (trial.slope * direction).sum(axis=1)
         decreased = rise <= _ARMIJO * length * start_slope
         # Where the rise is only rounding error, judge by the slope.
-        flat = (rise <= rounding) & (abs(end_slope) <= -_FLATTER * start_slope)
+        level = rise <= rounding
+        flat = level & (abs(end_slope) <= -_FLATTER * start_slope)
+        still_falling = level & (end_slope < _FLATTER * start_slope)
         accepted = searching & trial.defined & (decreased | flat)
         best = Point(*(chosen(accepted, new, old) for new, old in zip(trial, best, strict=True)))
         reached = chosen(accepted, trial_z, reached)
@@ -68,8 +70,9 @@ def _line_search(
         searching &= ~(accepted & (end_slope >= _CURVATURE * start_slope))
         if not searching.any():
             break
-        too_short = np.where(accepted, length, too_short)
-        too_long = np.where(accepted, too_long, length)
+        go_further = accepted | (trial.defined & still_falling)
+        too_short = np.where(go_further, length, too_short)
+        too_long = np.where(go_further, too_long, length)
         between = too_short + (too_long - too_short) * np.where(too_short > 0, 0.5, 0.25)
         length = np.where(np.isinf(too_long), 4 * length, between)
     return reached, best, moved
