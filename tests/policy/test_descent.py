@@ -140,6 +140,12 @@ def test_infeasible_constraints():
     assert not found.converged
 
 
+def test_the_search_stops_at_a_kink():
+    end = solve(lambda x: size(2 * x[0] - 3.3) + size(2 * x[1] - 3.3) + x[0] + x[1], [1, 1])
+    assert_allclose(end.x, 1.65)
+    assert end.steps < 500
+
+
 def test_a_fall_that_rounding_hides_is_followed_by_its_slope():
     def loss(x):
         rounding = 1e-15 * (abs(x[1].real - 3) > 0)  # the start is a lucky low, which the slope does not show

@@ -34,17 +34,29 @@ def lbfgs_step(
     """With `evaluate` bound, this is an `Advance`."""
     start, update = _lbfgs(min(max(2 * z.shape[1], 10), 80))
     slope = np.nan_to_num(point.slope)
-    uphill, state = update(slope, start(z) if state is None else state, z)
+    first = state is None
+    uphill, state = update(slope, start(z) if first else state, z)
     direction = -np.asarray(uphill)
     descends = (direction * slope).sum(axis=1) < 0
-    reached, point, moved = _line_search(evaluate, z, point, penalty, chosen(descends, direction, -slope), running)
+    direction = chosen(descends, direction, -slope)
+    reached, point, moved = _line_search(evaluate, z, point, penalty, direction, running, first)
     return reached, point, state, moved
 
 
 def _line_search(
-    evaluate: Evaluate, z: np.ndarray, point: Point, penalty: Penalty, direction: np.ndarray, running: np.ndarray
+    evaluate: Evaluate,
+    z: np.ndarray,
+    point: Point,
+    penalty: Penalty,
+    direction: np.ndarray,
+    running: np.ndarray,
+    first: bool,
 ) -> tuple[np.ndarray, Point, np.ndarray]:
-    """Where each start gets to, the point there, and whether it moved. A step to no solution counts as too long."""
+    """Where each start gets to, the point there, and whether it moved. A step to no solution counts as too long.
+
+    The `first` direction knows no curvature, and may be too short to show a gain. It is lengthened while the slope
+    still falls. Later ones are not, or the search would hop across a kink for ever.
+    """
     start_slope = (direction * np.nan_to_num(point.slope)).sum(axis=1)
     rounding = 1e-12 * (abs(point.merit) + 1e-3)
     too_short = np.zeros(len(z))
@@ -62,7 +74,6 @@ def _line_search(
         # Where the rise is only rounding error, judge by the slope.
         level = rise <= rounding
         flat = level & (abs(end_slope) <= -_FLATTER * start_slope)
-        still_falling = level & (end_slope < _FLATTER * start_slope)
         accepted = searching & trial.defined & (decreased | flat)
         best = Point(*(chosen(accepted, new, old) for new, old in zip(trial, best, strict=True)))
         reached = chosen(accepted, trial_z, reached)
@@ -70,7 +81,8 @@ def _line_search(
         searching &= ~(accepted & (end_slope >= _CURVATURE * start_slope))
         if not searching.any():
             break
-        go_further = accepted | (trial.defined & still_falling)
+        still_falling = trial.defined & level & (end_slope < _FLATTER * start_slope)
+        go_further = accepted | (first & still_falling & np.isinf(too_long))
         too_short = np.where(go_further, length, too_short)
         too_long = np.where(go_further, too_long, length)
         between = too_short + (too_long - too_short) * np.where(too_short > 0, 0.5, 0.25)
