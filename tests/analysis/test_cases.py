@@ -1,6 +1,7 @@
 """Real models against central differences of whole simulations."""
 
 import numpy as np
+import pytest
 
 import jaxecon as je
 from jaxecon.analysis.companion import Dynamics
@@ -26,6 +27,7 @@ def test_announced_changes_in_klein_with_leads(cases):
     assert abs(matrix.loc[("1924", "y"), ("1926", "g")]) > 0.01
 
 
+@pytest.mark.slow
 def test_martin(cases):
     """The covariance has one direction, so that each standard error is the size of a slope that two runs give."""
     full, data = estimated(cases / "martin")

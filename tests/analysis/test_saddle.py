@@ -63,6 +63,7 @@ def test_random_pencils_against_their_determinant(seed):
         assert count.jumps - count.outside == round((turns[-1] - turns[0]) / (2 * np.pi))
 
 
+@pytest.mark.slow
 def test_frbus_with_leads_has_a_unique_solution_along_its_growth_path(cases):
     model, data = je.read_model(cases / "frbus_leads/model.mdl"), je.read_data(cases / "frbus/data.csv")
     found = je.roots(model, data, "2040Q1", add_factors=je.tracking_add_factors(model, data, "2040Q1", "2040Q1"))

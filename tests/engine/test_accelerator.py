@@ -72,6 +72,7 @@ def test_an_accelerator_gets_the_wide_lowering_and_batches_that_fit_its_memory(r
     assert batch_for(run, 1000) == 1024
 
 
+@pytest.mark.slow
 def test_the_solution_and_its_gradient_on_a_mesh_and_without_jit():
     run = subprocess.run(
         [sys.executable, Path(__file__).with_name("on_two_devices.py")], capture_output=True, text=True

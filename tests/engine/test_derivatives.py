@@ -54,7 +54,9 @@ def check_to_second_order(function, inputs, step, rtol):
     assert_allclose(along(curvature), (along(up[1]) - along(down[1])) / (2 * step), rtol=rtol)
 
 
-@pytest.mark.parametrize(("leads", "lowering"), [(False, "narrow"), (True, "narrow"), (False, "wide")])
+@pytest.mark.parametrize(
+    ("leads", "lowering"), [(False, "narrow"), (True, "narrow"), pytest.param(False, "wide", marks=pytest.mark.slow)]
+)
 def test_every_input_to_second_order(leads, lowering, monkeypatch):
     monkeypatch.setenv("JAXECON_LOWERING", lowering)
     function = small(leads)
@@ -78,6 +80,7 @@ def test_frbus_to_second_order(cases):
     check_to_second_order(function, {"add_factors": function.inputs["add_factors"]}, 1e-6, 1e-6)
 
 
+@pytest.mark.slow
 def test_modes_nest_in_any_order_and_batch():
     function = small(False)
 

@@ -44,8 +44,15 @@ def check(folder, count=None, **options):
         assert gap(paths, folder / run["expected"]) <= 1e-6
 
 
-@pytest.mark.parametrize("lowering", ["native", "narrow", "wide"])
-@pytest.mark.parametrize("name", NAMES)
+def with_lowering(name, lowering):
+    """Pure JAX takes long to compile the large models."""
+    slow = lowering != "native" and name in ("martin", "frbus_leads", "qjem")
+    return pytest.param(name, lowering, marks=[pytest.mark.slow] if slow else [])
+
+
+@pytest.mark.parametrize(
+    ("name", "lowering"), [with_lowering(name, lowering) for name in NAMES for lowering in ("native", "narrow", "wide")]
+)
 def test_every_run_agrees(cases, name, lowering, monkeypatch):
     """Static runs differ in nothing that a lowering does, so the pure-JAX ones take those of one case alone."""
     monkeypatch.setenv("JAXECON_LOWERING", lowering)
