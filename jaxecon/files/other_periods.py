@@ -47,11 +47,15 @@ def _are_periods(heading: str, texts: list[str]) -> bool:
     return {abs(int(one) - int(other)) for one, other in itertools.pairwise(texts)} == {1}
 
 
+def _repeats_heading(grid: Grid, times: PeriodColumn, name: Name) -> bool:
+    return name.text == grid.text(name.row, times.columns[0])
+
+
 def _opens_wanted_table(
     grid: Grid, times: PeriodColumn, name: Name, names: list[Name], variables: list[str] | None
 ) -> bool:
     """Whether the heading of the periods comes again, before a series that is to be read: `date, gdp, date, cpi`."""
-    if name.text != grid.text(name.row, times.columns[0]):
+    if not _repeats_heading(grid, times, name):
         return False
     return any(other.column > name.column and (variables is None or other.text in variables) for other in names)
 
@@ -64,7 +68,7 @@ def _check_agreement(grid: Grid, times: PeriodColumn, name: Name, cells: dict[in
         f"{name.text:.60} has the period {cells[row]}, where the periods of the table have {times.texts[row]}. "
         "If another table begins there, save the two apart."
     )
-    if not grid.turned and name.text != grid.text(name.row, times.columns[0]):
+    if not grid.turned and not _repeats_heading(grid, times, name):
         message += " To settle which periods are read, pass period_column= with their heading."
     if refuse:
         raise grid.error(row, name.column, message)
